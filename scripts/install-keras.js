@@ -1,0 +1,8 @@
+// Installs the Keras original. It is AGPL: benchmarks and tests run it, and nothing here is taken from it.
+import { pipInstall, TENSORFLOW_CPU } from './python.js';
+import { main } from './shell.js';
+
+await main(() => {
+  pipInstall('venv', [TENSORFLOW_CPU]);
+  pipInstall('venv', ['--no-deps', 'tokun==0.11.2', 'mlable==0.7.7']); // they would pull in a second TensorFlow
+});

@@ -1,0 +1,102 @@
+// Installs and builds whatever is missing or stale. With nothing to do, it only reads the sources.
+// With --strict, it fails if the native engine cannot be built.
+import { createHash } from 'node:crypto';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { installPackages, main, ROOT, run } from './shell.js';
+
+const TSC = 'node_modules/typescript/bin/tsc';
+
+/**
+ * @param {string[]} paths files and folders
+ * @param {RegExp} wanted
+ * @returns {string} a hash of the wanted files' names and contents
+ */
+function fingerprint(paths, wanted) {
+  const hash = createHash('sha256').update(`${process.platform}-${process.arch}`);
+  for (const path of paths.filter((path) => existsSync(path))) {
+    const files = statSync(path).isDirectory()
+      ? readdirSync(path, { recursive: true, encoding: 'utf8' }).map((file) => join(path, file))
+      : [path];
+    for (const file of files.filter((file) => wanted.test(file)).sort()) {
+      hash.update(file).update(readFileSync(file));
+    }
+  }
+  return hash.digest('hex');
+}
+
+/**
+ * Runs `make` unless `product` exists and was made from the same sources.
+ * @param {string} name
+ * @param {{ product: string, sources: string, make: () => void }} step
+ */
+function refresh(name, { product, sources, make }) {
+  const stamp = join('build', `${name}.stamp`);
+  if (existsSync(product) && existsSync(stamp) && readFileSync(stamp, 'utf8') === sources) return;
+  rmSync(stamp, { force: true });
+  make();
+  mkdirSync('build', { recursive: true });
+  writeFileSync(stamp, sources);
+}
+
+/** @returns {boolean} whether every locked package that is not optional is there, at its locked version */
+function packagesInstalled() {
+  /** @type {(path: string) => Record<string, { version: string, optional?: boolean, devOptional?: boolean }>} */
+  const packagesOf = (path) => (existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')).packages : {});
+  const installed = packagesOf('node_modules/.package-lock.json');
+  return (
+    existsSync(TSC) &&
+    Object.entries(packagesOf('package-lock.json')).every(
+      ([path, { version, optional, devOptional }]) =>
+        !path || optional || devOptional || installed[path]?.version === version,
+    )
+  );
+}
+
+await main(() => {
+  process.chdir(ROOT);
+  if (!packagesInstalled()) {
+    // As npm's `prepare` step, it must not call npm again. Packages are then missing only by --omit=dev.
+    if (process.argv.includes('--no-install')) return;
+    console.error('tokun: installing packages');
+    installPackages();
+  }
+  refresh('native', {
+    product: 'build/tokun.node',
+    sources: fingerprint(['model/engines/native', 'scripts/compile-native.js'], /\.(c|h|js)$/),
+    make: () => run(process.execPath, ['scripts/build-native.js', ...process.argv.slice(2)]),
+  });
+  refresh('typescript', {
+    product: 'dist/cli/main.js',
+    sources: fingerprint(
+      [
+        'tsconfig.json',
+        'package-lock.json',
+        'index.ts',
+        'pipeline',
+        'model',
+        'server',
+        'cli',
+        'bench',
+        'scripts',
+      ],
+      /\.(ts|json)$/,
+    ),
+    make() {
+      console.error('tokun: compiling');
+      rmSync('dist', { recursive: true, force: true });
+      run(process.execPath, [TSC]);
+      run(process.execPath, [TSC, '-p', 'server/playground']);
+      chmodSync('dist/cli/main.js', 0o755);
+    },
+  });
+});
