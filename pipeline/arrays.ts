@@ -1,0 +1,17 @@
+export function totalLength(parts: readonly { length: number }[]): number {
+  return parts.reduce((sum, part) => sum + part.length, 0);
+}
+
+/** The parts, end to end, in a new typed array. */
+export function concatenate<T extends Uint8Array | Float32Array>(
+  parts: readonly ArrayLike<number>[],
+  Type: new (length: number) => T,
+): T {
+  const whole = new Type(totalLength(parts));
+  let offset = 0;
+  for (const part of parts) {
+    whole.set(part, offset);
+    offset += part.length;
+  }
+  return whole;
+}

@@ -1,0 +1,78 @@
+import { fieldError } from './errors.js';
+import { fromFloat16Bits, toFloat16Bits } from './float16.js';
+
+export const DTYPES = ['float32', 'float16', 'int8'] as const;
+export type Dtype = (typeof DTYPES)[number];
+
+/** Embeddings in their stored form. A Uint16Array holds the bits of float16 values. */
+export type Quantized = Float32Array | Uint16Array | Int8Array;
+
+const ARRAYS = { float32: Float32Array, float16: Uint16Array, int8: Int8Array };
+const FLOAT16_MAX = 65504;
+
+export function bytesPerValue(dtype: Dtype): number {
+  return ARRAYS[dtype].BYTES_PER_ELEMENT;
+}
+
+/**
+ * Rounds embeddings to a dtype, saturating at the ends of its range. `scale` is the float that one int8
+ * step stands for. Float32 values are returned as they are, not copied.
+ */
+export function quantize(values: Float32Array, dtype: Dtype, scale?: number): Quantized {
+  switch (dtype) {
+    case 'float32':
+      return values;
+    case 'float16': {
+      const halves = new Uint16Array(values.length);
+      for (let i = 0; i < values.length; i++) halves[i] = toFloat16Bits(saturate(values[i], FLOAT16_MAX));
+      return halves;
+    }
+    case 'int8': {
+      const step = checkScale(scale);
+      const steps = new Int8Array(values.length);
+      // Math.floor compiles to one instruction; Math.round branches on random data.
+      for (let i = 0; i < values.length; i++) steps[i] = Math.floor(saturate(values[i] / step, 127) + 0.5);
+      return steps;
+    }
+    default:
+      throw fieldError('invalid_input', 'dtype', `must be one of ${DTYPES.join(', ')}.`);
+  }
+}
+
+/** The inverse of `quantize`. The array's type tells the dtype. */
+export function dequantize(values: Quantized, scale?: number): Float32Array {
+  if (values instanceof Float32Array) return values;
+  const floats = new Float32Array(values.length);
+  if (values instanceof Uint16Array) {
+    for (let i = 0; i < values.length; i++) floats[i] = fromFloat16Bits(values[i]);
+  } else {
+    const step = checkScale(scale);
+    for (let i = 0; i < values.length; i++) floats[i] = values[i] * step;
+  }
+  return floats;
+}
+
+/** A view of the values' bytes. They are little-endian, as every platform that tokun supports is. */
+export function bytesOf(values: ArrayBufferView): Buffer {
+  return Buffer.from(values.buffer, values.byteOffset, values.byteLength);
+}
+
+/** Reads little-endian values, copying them because `bytes` may not be aligned. */
+export function valuesOf(bytes: Uint8Array, dtype: Dtype): Quantized {
+  return new ARRAYS[dtype](new Uint8Array(bytes).buffer);
+}
+
+/** The index of the first NaN or infinity, or -1. */
+export function findNonFinite(values: Float32Array): number {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return i;
+  return -1;
+}
+
+function saturate(value: number, limit: number): number {
+  return value > limit ? limit : value < -limit ? -limit : value;
+}
+
+function checkScale(scale: number | undefined): number {
+  if (scale !== undefined && scale > 0 && Number.isFinite(scale)) return scale;
+  throw fieldError('invalid_input', 'scale', "must be a positive number for int8: the model's int8Scale.");
+}

@@ -1,0 +1,106 @@
+import { fieldError } from './errors.js';
+
+/** UTF-32-BE spends four bytes on every character. */
+export const CHARACTER_BYTES = 4;
+/** U+0000 to U+10FFFF, surrogates included. */
+export const CODE_POINTS = 0x110000;
+/** The values that a character's second byte can take. Its first byte is always 0. */
+export const PLANES = 17;
+
+/** Unicode's own control characters, so they embed and decode like any other. */
+export const SPECIAL_TOKENS = Object.freeze({
+  pad: '\u0000',
+  bos: '\u0002',
+  eos: '\u0003',
+  cls: '\u0011',
+  unk: '\u001a',
+  sep: '\u001d',
+});
+
+export interface Tokenized {
+  /** Code points in the text. */
+  length: number;
+  tokens: number;
+  /** UTF-32-BE, padded with U+0000 to whole tokens. */
+  bytes: Uint8Array;
+}
+
+/** Counts code points. A lone surrogate is one. */
+export function countCharacters(text: string): number {
+  let count = 0;
+  for (let at = 0; at < text.length; count++) at += text.codePointAt(at)! > 0xffff ? 2 : 1;
+  return count;
+}
+
+export function countTokens(length: number, tokenCharacters: number): number {
+  return Math.ceil(length / tokenCharacters);
+}
+
+export function tokenize(text: string, tokenCharacters = 16): Tokenized {
+  const length = countCharacters(text);
+  const tokens = countTokens(length, tokenCharacters);
+  const bytes = new Uint8Array(tokens * tokenCharacters * CHARACTER_BYTES);
+  for (let at = 0, index = 0; index < length; index++) {
+    const codePoint = text.codePointAt(at)!;
+    writeCodePoint(bytes, index, codePoint);
+    at += codePoint > 0xffff ? 2 : 1;
+  }
+  return { length, tokens, bytes };
+}
+
+/** The text in UTF-32-BE bytes: exactly `length` characters or, without it, all but the trailing padding. */
+export function detokenize(bytes: Uint8Array, length?: number): string {
+  if (bytes.length % CHARACTER_BYTES !== 0) {
+    throw fieldError(
+      'invalid_input',
+      'bytes',
+      `has ${bytes.length} bytes, but UTF-32 needs a multiple of 4.`,
+    );
+  }
+  const available = bytes.length / CHARACTER_BYTES;
+  const end = length ?? unpaddedLength(bytes);
+  if (!Number.isInteger(end) || end < 0 || end > available) {
+    throw fieldError('invalid_length', 'length', `must be a whole number from 0 to ${available}.`);
+  }
+
+  let text = '';
+  const run: number[] = [];
+  for (let index = 0; index < end; index++) {
+    const codePoint = readCodePoint(bytes, index);
+    if (codePoint >= CODE_POINTS) {
+      throw fieldError('invalid_input', 'bytes', `has a value above U+10FFFF at character ${index}.`);
+    }
+    // Runs stay short because each code point is an argument on the stack.
+    if (run.push(codePoint) === 4096) text += String.fromCodePoint(...run.splice(0));
+  }
+  return text + String.fromCodePoint(...run);
+}
+
+/** Checks that a text of `length` characters fills exactly `tokens` tokens. */
+export function checkLength(length: number, tokens: number, tokenCharacters: number, param: string): void {
+  if (Number.isInteger(length) && length >= 0 && countTokens(length, tokenCharacters) === tokens) return;
+  const most = tokens * tokenCharacters;
+  const fits = tokens === 0 ? '0' : `a whole number from ${most - tokenCharacters + 1} to ${most}`;
+  throw fieldError(
+    'invalid_length',
+    param,
+    `does not fit the embeddings: with ${tokens} ${tokens === 1 ? 'row' : 'rows'} it must be ${fits}, or be left out.`,
+  );
+}
+
+export function writeCodePoint(bytes: Uint8Array, index: number, codePoint: number): void {
+  const at = index * CHARACTER_BYTES;
+  bytes[at] = 0;
+  bytes[at + 1] = codePoint >> 16;
+  bytes[at + 2] = codePoint >> 8;
+  bytes[at + 3] = codePoint;
+}
+
+export function readCodePoint(bytes: Uint8Array, index: number): number {
+  const at = index * CHARACTER_BYTES;
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
+}
+
+function unpaddedLength(bytes: Uint8Array): number {
+  return Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / CHARACTER_BYTES);
+}

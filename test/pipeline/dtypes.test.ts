@@ -1,0 +1,61 @@
+import { getFloat16, setFloat16 } from '@petamoriken/float16';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { bytesOf, dequantize, quantize } from '../../pipeline/dtypes.js';
+import { fromFloat16Bits, toFloat16Bits } from '../../pipeline/float16.js';
+import { npyHeader, readNpy } from '../../pipeline/npy.js';
+
+const view = new DataView(new ArrayBuffer(2));
+const referenceBits = (value) => (setFloat16(view, 0, value), view.getUint16(0));
+const referenceValue = (bits) => (view.setUint16(0, bits), getFloat16(view, 0));
+
+test('every float16 reads as a reference implementation reads it', () => {
+  const all = [...Array(0x10000).keys()];
+  expect(all.filter((bits) => !Object.is(fromFloat16Bits(bits), referenceValue(bits)))).toEqual([]);
+});
+
+test('float16 rounds as the reference does, at every tie too', () => {
+  fc.assert(fc.property(fc.float({ noNaN: true }), (value) => toFloat16Bits(value) === referenceBits(value)));
+  const ties = Array.from(
+    { length: 0x7bff },
+    (_, bits) => (referenceValue(bits) + referenceValue(bits + 1)) / 2,
+  );
+  const near = ties.flatMap((tie) => [tie, -tie, Math.fround(tie * 1.0000002), Math.fround(tie * 0.9999998)]);
+  expect(near.filter((value) => toFloat16Bits(value) !== referenceBits(value))).toEqual([]);
+});
+
+test('quantizing rounds to the nearest step, and saturates', () => {
+  expect(quantize(Float32Array.of(0.24, 0.26, -0.26, 99, -99), 'int8', 0.5)).toEqual(
+    Int8Array.of(0, 1, -1, 127, -127),
+  );
+  expect(dequantize(Int8Array.of(1, -128), 0.5)).toEqual(Float32Array.of(0.5, -64));
+  expect(dequantize(quantize(Float32Array.of(1e9, -1e9, 1.5), 'float16'))).toEqual(
+    Float32Array.of(65504, -65504, 1.5),
+  );
+});
+
+test('int8 needs a scale, and a dtype must be known', () => {
+  expect(() => quantize(new Float32Array(1), 'int8')).toThrow('scale must be');
+  expect(() => quantize(new Float32Array(1), 'int4')).toThrow('dtype must be');
+});
+
+const npy = (dtype, values) => Buffer.concat([npyHeader(dtype, values.length / 256), bytesOf(values)]);
+
+test.each(['float32', 'float16', 'int8'])('a .npy file of %s reads back', (dtype) => {
+  const values = quantize(
+    Float32Array.from({ length: 512 }, (_, i) => Math.sin(i)),
+    dtype,
+    0.01,
+  );
+  expect(readNpy(npy(dtype, values))).toEqual(values);
+});
+
+test.each([
+  ['<f4', '<f8', 'little-endian float32'],
+  ['False', 'True ', 'Fortran order'],
+  ['(1, 256)', '(256, 1)', 'shape [tokens, 256]'],
+  ['(1, 256)', '(2, 256)', 'needs 2048'],
+])('a .npy file with %s changed to %s is refused', (from, to, message) => {
+  const file = npy('float32', new Float32Array(256)).toString('latin1').replace(from, to);
+  expect(() => readNpy(Buffer.from(file, 'latin1'))).toThrow(message);
+});

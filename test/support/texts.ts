@@ -1,0 +1,27 @@
+import fc from 'fast-check';
+
+/** Texts that tokenizers tend to alter. */
+export const AWKWARD = [
+  '  a \n',
+  'a\u0000b',
+  'a\u0000',
+  '\u0000',
+  '\ud800',
+  '\udc00\ud800',
+  'e\u0301',
+  `${'x'.repeat(13)}👨\u200d👩\u200d👧\u200d👦`, // straddles two tokens
+  '\ufeffx',
+  '\u{10ffff}',
+  'a\r\nb\u2028',
+  '',
+];
+
+/** Any JavaScript string: lone surrogates and NULs are common here. */
+export const anyString = fc.string({
+  size: 'medium',
+  unit: fc.oneof(
+    fc.integer({ min: 0, max: 0x10ffff }).map((codePoint) => String.fromCodePoint(codePoint)),
+    fc.integer({ min: 0xd800, max: 0xdfff }).map((unit) => String.fromCharCode(unit)),
+    fc.constantFrom('\0', ' ', 'a', '\ufeff'),
+  ),
+});
