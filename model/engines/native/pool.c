@@ -1,0 +1,89 @@
+#include "pool.h"
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdlib.h>
+
+typedef struct job {
+  void (*work)(void *);
+  void *task;
+  size_t wanted, running; // helpers
+  struct job *next;
+} job;
+
+struct tk_pool {
+  pthread_mutex_t lock;
+  pthread_cond_t posted, finished;
+  job *jobs; // oldest first
+  bool closing;
+  size_t size;
+  pthread_t threads[];
+};
+
+static void *help(void *argument) {
+  tk_pool *pool = argument;
+  pthread_mutex_lock(&pool->lock);
+  while (!pool->closing) {
+    job *open = pool->jobs;
+    while (open && open->wanted == 0) open = open->next;
+    if (!open) {
+      pthread_cond_wait(&pool->posted, &pool->lock);
+      continue;
+    }
+    open->wanted--;
+    open->running++;
+    pthread_mutex_unlock(&pool->lock);
+    open->work(open->task);
+    pthread_mutex_lock(&pool->lock);
+    if (--open->running == 0) pthread_cond_broadcast(&pool->finished);
+  }
+  pthread_mutex_unlock(&pool->lock);
+  return NULL;
+}
+
+tk_pool *tk_pool_create(size_t helpers) {
+  tk_pool *pool = calloc(1, sizeof *pool + helpers * sizeof(pthread_t));
+  if (!pool) return NULL;
+  pthread_mutex_init(&pool->lock, NULL);
+  pthread_cond_init(&pool->posted, NULL);
+  pthread_cond_init(&pool->finished, NULL);
+  while (pool->size < helpers && pthread_create(&pool->threads[pool->size], NULL, help, pool) == 0) {
+    pool->size++;
+  }
+  return pool;
+}
+
+// The link that points at `target`. For NULL, the end of the list.
+static job **link_to(tk_pool *pool, const job *target) {
+  job **link = &pool->jobs;
+  while (*link != target) link = &(*link)->next;
+  return link;
+}
+
+void tk_pool_run(tk_pool *pool, size_t helpers, void (*work)(void *), void *task) {
+  job mine = {.work = work, .task = task, .wanted = helpers};
+  pthread_mutex_lock(&pool->lock);
+  *link_to(pool, NULL) = &mine;
+  for (size_t i = 0; i < helpers && i < pool->size; i++) pthread_cond_signal(&pool->posted);
+  pthread_mutex_unlock(&pool->lock);
+
+  work(task);
+
+  pthread_mutex_lock(&pool->lock);
+  *link_to(pool, &mine) = mine.next;
+  while (mine.running > 0) pthread_cond_wait(&pool->finished, &pool->lock);
+  pthread_mutex_unlock(&pool->lock);
+}
+
+void tk_pool_free(tk_pool *pool) {
+  if (!pool) return;
+  pthread_mutex_lock(&pool->lock);
+  pool->closing = true;
+  pthread_cond_broadcast(&pool->posted);
+  pthread_mutex_unlock(&pool->lock);
+  for (size_t i = 0; i < pool->size; i++) pthread_join(pool->threads[i], NULL);
+  pthread_cond_destroy(&pool->finished);
+  pthread_cond_destroy(&pool->posted);
+  pthread_mutex_destroy(&pool->lock);
+  free(pool);
+}

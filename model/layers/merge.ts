@@ -1,0 +1,40 @@
+import { serialization } from '@tensorflow/tfjs-core';
+import type { Shape } from '@tensorflow/tfjs-layers';
+import { Reshaping, type LayerArgs } from './reshaping.js';
+
+export interface MergeArgs extends LayerArgs {
+  leftAxis?: number;
+  rightAxis?: number;
+  /** Whether the merged axis takes the place of `leftAxis` or of `rightAxis`. */
+  left?: boolean;
+}
+
+/** A row-major reshape that makes one axis of two. */
+export class Merge extends Reshaping {
+  static readonly className = 'Merge';
+  private readonly leftAxis: number;
+  private readonly rightAxis: number;
+  private readonly left: boolean;
+
+  constructor(args: MergeArgs = {}) {
+    super(args);
+    this.leftAxis = args.leftAxis ?? -2;
+    this.rightAxis = args.rightAxis ?? -1;
+    this.left = args.left ?? true;
+  }
+
+  protected reshaped(shape: Shape): Shape {
+    const axes = this.resolveAxes([this.leftAxis, this.rightAxis], shape.length);
+    const [kept, dropped] = this.left ? axes : axes.toReversed();
+    const [a, b] = [shape[kept], shape[dropped]];
+    shape[kept] = a === null || b === null ? null : a * b;
+    return shape.toSpliced(dropped, 1);
+  }
+
+  override getConfig(): serialization.ConfigDict {
+    const { leftAxis, rightAxis, left } = this;
+    return { ...super.getConfig(), leftAxis, rightAxis, left };
+  }
+}
+
+serialization.registerClass(Merge);

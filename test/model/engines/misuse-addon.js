@@ -1,0 +1,71 @@
+// Calls the addon at the given path in every wrong way, and prints how many calls it refused.
+import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+
+const addon = createRequire(import.meta.url)(process.argv[2]);
+const [kernels] = addon.kernels();
+const groups = Int32Array.of(4);
+const parameters = new Float32Array(658_177).fill(0.01);
+const network = addon.create(groups, parameters, kernels, 2);
+
+let refused = 0;
+function refuses(message, name, ...args) {
+  assert.throws(() => addon[name](...args), message);
+  refused++;
+}
+
+refuses(/Int32Array/, 'create');
+refuses(/Int32Array/, 'create', [4], parameters, kernels, 1);
+refuses(/Float32Array/, 'create', groups, new Float64Array(parameters.length), kernels, 1);
+for (const name of ['sse9', 'x'.repeat(999), 5])
+  refuses(/instruction set/, 'create', groups, parameters, name, 1);
+for (const threads of [0, -1, 1025, 2 ** 32 + 1, NaN, '1'])
+  refuses(/threads/, 'create', groups, parameters, kernels, threads);
+for (const length of [0, parameters.length - 1, parameters.length + 1]) {
+  refuses(/number of parameters/, 'create', groups, new Float32Array(length), kernels, 1);
+}
+for (const sizes of [
+  [],
+  [0],
+  [-4],
+  [3],
+  [4, 0],
+  [4, -1],
+  [1024, 2],
+  [2 ** 30, 4],
+  [4, 1, 1, 1, 1, 1, 1, 1, 1],
+]) {
+  refuses(/group/, 'create', Int32Array.from(sizes), parameters, kernels, 1);
+}
+for (const other of [undefined, null, {}, 1]) {
+  for (const name of ['encode', 'decode', 'release'])
+    refuses(/must be a network/, name, other, new Uint8Array(4));
+}
+refuses(/Uint8Array/, 'encode', network);
+refuses(/Uint8Array/, 'encode', network, new Float32Array(4));
+refuses(/Float32Array/, 'decode', network, new Uint8Array(1024));
+refuses(/whole tokens/, 'encode', network, new Uint8Array(5));
+refuses(/whole tokens/, 'decode', network, new Float32Array(257));
+refuses(/at most/, 'encode', network, new Uint8Array(4 * 2 ** 20 + 4));
+
+for (const tokens of [0, 1, 5, 6, 7, 47, 48, 49, 97]) {
+  const embeddings = await addon.encode(network, new Uint8Array(4 * tokens + 1).fill(255).subarray(1));
+  assert.equal((await addon.decode(network, embeddings.fill(NaN, 0, 300))).length, 4 * tokens);
+}
+
+// Neither taking the input away nor releasing the network may disturb a call under way.
+const input = new Float32Array(200 * 256);
+const running = addon.decode(network, input);
+structuredClone(input.buffer, { transfer: [input.buffer] });
+const detached = addon.decode(network, input);
+addon.release(network);
+addon.release(network);
+refuses(/released/, 'encode', network, new Uint8Array(4));
+assert.deepEqual([(await running).length, (await detached).length], [800, 0]);
+
+// Nor may collecting it.
+const orphan = addon.encode(addon.create(groups, parameters, kernels, 2), new Uint8Array(4 * 5000));
+globalThis.gc();
+assert.equal((await orphan).length, 5000 * 256);
+
+console.log(refused);

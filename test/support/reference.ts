@@ -1,0 +1,32 @@
+import * as tf from '@tensorflow/tfjs-core';
+import { Autoencoder } from '../../model/autoencoder.js';
+import { tokenCharacters } from '../../model/config.js';
+import { startBackend } from '../../model/engines/tfjs/backends.js';
+import { mixedTokens } from '../../model/training/samples.js';
+import { Random } from '../../pipeline/random.js';
+
+/** What the plain tfjs model makes of some tokens, and of their embeddings with enough noise to break some. */
+export async function reference(weights, tokens) {
+  await startBackend('wasm');
+  const random = new Random(5);
+  const bytes = mixedTokens(tokens, tokenCharacters(weights.config), random);
+  const model = new Autoencoder(weights);
+  const embeddings = tf.tidy(() =>
+    model.encode(tf.tensor(Int32Array.from(bytes), [tokens, bytes.length / tokens], 'int32')).dataSync(),
+  );
+  const noisy = random.addNoise(embeddings.slice(), 0.3);
+  const logits = tf.tidy(() => model.decode(tf.tensor(noisy, [tokens, 256])).dataSync());
+  model.dispose();
+
+  const depth = logits.length / bytes.length;
+  const decoded = bytes.map((_, at) => {
+    const row = logits.subarray(at * depth, (at + 1) * depth);
+    const score = (value) =>
+      depth === 256
+        ? row[value]
+        : row.reduce((sum, logit, bit) => sum + logit * ((value >> (7 - bit)) & 1), 0);
+    const scores = Array.from({ length: [1, 17, 256, 256][at % 4] }, (_, value) => score(value));
+    return scores.indexOf(Math.max(...scores));
+  });
+  return { bytes, embeddings, noisy, decoded };
+}

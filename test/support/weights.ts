@@ -1,0 +1,20 @@
+import { configSchema } from '../../model/config.js';
+import { randomInit } from '../../model/training/random-init.js';
+import { Random } from '../../pipeline/random.js';
+
+/** Weights in which every tensor matters: no gain is 1 and no bias is 0. */
+export function randomWeights(groups = [16, 4], head = 'categorical') {
+  const random = new Random(7);
+  const weights = randomInit(configSchema.parse({ groups, head }), random);
+  for (const [name, values] of Object.entries(weights.tensors)) {
+    if (/\.(bias|beta|mean)$/.test(name)) random.addNoise(values.fill(0), 0.3);
+    if (name.endsWith('.gamma')) random.addNoise(values, 0.3);
+  }
+  weights.tensors['output.scale'][0] = 0.7;
+  return weights;
+}
+
+export function largestDifference(a, b) {
+  if (a.length !== b.length) return Infinity;
+  return Array.from(a).reduce((most, value, i) => Math.max(most, Math.abs(value - b[i])), 0);
+}
