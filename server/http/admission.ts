@@ -1,0 +1,90 @@
+// Lets a request in, or refuses it at once, and sees to it that whatever is let in comes to an end.
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { TokunError } from '../../pipeline/errors.js';
+import { Capacity, Lease } from '../capacity.js';
+import type { Settings } from '../settings.js';
+import { whenEnded } from './ending.js';
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    lease: Lease;
+    /** Aborts when the client has gone, or time is up. */
+    cancelled: AbortSignal;
+  }
+  interface FastifyContextConfig {
+    /** The route streams a corpus, and has the limits for that. */
+    stream?: boolean;
+  }
+}
+
+/** Only a reply that nobody will read carries it, so one instance serves. */
+const CLIENT_GONE = new TokunError('request_timeout', 'The client closed the connection.');
+
+export class Admission {
+  readonly capacity: Capacity;
+  private drained: Promise<void> | undefined;
+  private onIdle: (() => void) | undefined;
+
+  constructor(private readonly settings: Settings) {
+    this.capacity = new Capacity(settings);
+  }
+
+  /** Puts every route of `scope` behind this. */
+  guard(scope: FastifyInstance): void {
+    scope.decorateRequest('lease');
+    scope.decorateRequest('cancelled');
+    scope.addHook('onRequest', async (request, reply) => this.admit(request, reply));
+  }
+
+  /** Refuses new requests, and resolves when the last byte of every accepted one has been sent. */
+  drain(): Promise<void> {
+    return (this.drained ??= new Promise((resolve) => {
+      this.onIdle = resolve;
+      if (this.capacity.used.requests === 0) resolve();
+    }));
+  }
+
+  checkOpen(): void {
+    if (this.drained)
+      throw new TokunError('shutting_down', 'The server is shutting down. Try again shortly.');
+  }
+
+  private admit(request: FastifyRequest, reply: FastifyReply): void {
+    this.checkOpen();
+    const { stream = false } = request.routeOptions.config;
+    const controller = new AbortController();
+    const lease = new Lease(this.capacity);
+    lease.hold('requests', 1);
+    Object.assign(request, { lease, cancelled: controller.signal });
+
+    const expire = (limit: string): void => {
+      if (reply.raw.headersSent) return void request.raw.socket.destroy();
+      controller.abort(
+        request.raw.complete
+          ? new TokunError(
+              'deadline_exceeded',
+              `The request could not be finished within ${limit}. Try again, or split it.`,
+            )
+          : new TokunError('request_timeout', `The body did not arrive within ${limit}.`),
+      );
+    };
+    const { idleTimeout, requestTimeout, streamTimeout } = this.settings;
+    const [seconds, flag] = stream
+      ? [streamTimeout, '--stream-timeout']
+      : [requestTimeout, '--request-timeout'];
+    const deadline = setTimeout(expire, seconds * 1000, `${seconds} s (${flag})`);
+    // A silent connection is the client's fault only while it owes us bytes, or has bytes to read.
+    reply.raw.on('timeout', () => {
+      if (!request.raw.complete || reply.raw.writableLength > 0)
+        expire(`${idleTimeout} s of its last byte (--idle-timeout)`);
+    });
+
+    whenEnded(reply, () => {
+      clearTimeout(deadline);
+      if (!reply.raw.writableEnded) controller.abort(CLIENT_GONE);
+      lease.end();
+      if (this.capacity.used.requests === 0) this.onIdle?.();
+    });
+    if (stream) lease.hold('streams', 1);
+  }
+}

@@ -1,0 +1,81 @@
+// Reads request bodies. Fastify's own readers would replace bad UTF-8, and could not charge a lease.
+import { MIMEType } from 'node:util';
+import type { FastifyRequest } from 'fastify';
+import { TokunError } from '../../pipeline/errors.js';
+
+export interface BodyLimit {
+  bytes: number;
+  exceeded(): TokunError;
+}
+
+/** Hands each chunk of the body to `take`, pausing while it is busy. Stops reading at the first failure. */
+export async function receive(
+  request: FastifyRequest,
+  limit: BodyLimit,
+  take: (chunk: Buffer) => void | Promise<void>,
+): Promise<void> {
+  const { raw, headers, cancelled } = request;
+  if ((headers['content-encoding'] ?? 'identity').toLowerCase() !== 'identity') {
+    throw new TokunError(
+      'unsupported_media_type',
+      'Content-Encoding is not supported. Send the body uncompressed.',
+    );
+  }
+  if (Number(headers['content-length']) > limit.bytes) throw limit.exceeded();
+  cancelled.throwIfAborted();
+
+  await new Promise<void>((resolve, reject) => {
+    let size = 0;
+    let taken: Promise<unknown> = Promise.resolve();
+    const stop = (): void => {
+      raw.off('data', onData).off('end', onEnd);
+      cancelled.removeEventListener('abort', onAbort);
+    };
+    const fail = (error: unknown): void => {
+      stop();
+      reject(error);
+    };
+    const onData = (chunk: Buffer): void => {
+      try {
+        if ((size += chunk.length) > limit.bytes) throw limit.exceeded();
+        const busy = take(chunk);
+        if (!busy) return;
+        raw.pause();
+        taken = busy.catch(fail).finally(() => raw.resume());
+      } catch (error) {
+        fail(error);
+      }
+    };
+    const onEnd = (): void => {
+      stop();
+      void taken.then(() => resolve());
+    };
+    const onAbort = (): void => fail(cancelled.reason);
+    raw.on('data', onData).on('end', onEnd);
+    cancelled.addEventListener('abort', onAbort);
+  });
+}
+
+/** The whole body. Memory is charged as bytes arrive, so that merely announcing a large body holds none. */
+export async function readBody(request: FastifyRequest, limit: BodyLimit): Promise<Buffer> {
+  const announced = Number(request.headers['content-length']);
+  if (announced <= limit.bytes) request.lease.check('bytes', announced);
+  let body = Buffer.alloc(0);
+  let size = 0;
+  await receive(request, limit, (chunk) => {
+    if (size + chunk.length > body.length) {
+      const room = Math.min(4 * (size + chunk.length), announced || limit.bytes);
+      request.lease.hold('bytes', room);
+      const larger = Buffer.allocUnsafeSlow(room); // outside Node's pool, so it can move to another thread
+      body.copy(larger, 0, 0, size);
+      body = larger;
+    }
+    size += chunk.copy(body, size);
+  });
+  return body.subarray(0, size);
+}
+
+export function charsetOf({ headers }: FastifyRequest): string {
+  const type = headers['content-type'];
+  return (type?.includes(';') && new MIMEType(type).params.get('charset')) || 'utf-8';
+}

@@ -1,0 +1,47 @@
+import type { FastifyRequest } from 'fastify';
+import { totalLength } from '../../pipeline/arrays.js';
+import { DIM } from '../../pipeline/embeddings.js';
+import { DecodeParser } from '../decode-parser.js';
+import { charsetOf, readBody } from '../http/body.js';
+import { bodyTooLarge, decodeBodyBytes } from '../wire/limits.js';
+import { decodeReply, decodeRequest } from '../wire/schemas.js';
+import { errorReplies, replyOf, type Routes } from './context.js';
+import { queue } from './work.js';
+
+export const decodeRoutes: Routes = (app, context) => {
+  const { tokun, settings } = context;
+  const parser = new DecodeParser();
+  app.addHook('onClose', () => parser.close());
+
+  const bytes = decodeBodyBytes(settings);
+  const limit = { bytes, exceeded: () => bodyTooLarge('The body', bytes, settings) };
+  app.addContentTypeParser('application/json', (request: FastifyRequest) => readBody(request, limit));
+
+  app.post(
+    '/v1/decode',
+    {
+      schema: {
+        tags: ['tokun'],
+        operationId: 'decode',
+        summary: 'Turn embeddings back into text',
+        description: 'Takes a reply of /v1/embed as it is. Any finite vectors decode to some text.',
+        body: decodeRequest,
+        response: { 200: replyOf('One item for each input.', decodeReply), ...errorReplies() },
+      },
+      validatorCompiler: () => () => true, // the parser applies the schema, off the event loop if need be
+    },
+    async (request) => {
+      const documents = await parser.parse(
+        (request.body as unknown as Buffer | undefined) ?? Buffer.alloc(0),
+        { info: tokun.info, subject: 'The body', charset: charsetOf(request), limits: settings },
+        request.cancelled,
+      );
+      const size = {
+        tokens: totalLength(documents.map(({ embeddings }) => embeddings)) / DIM,
+        inputs: documents.length,
+      };
+      const texts = await queue(request, context, size, (signal) => tokun.decode(documents, { signal }));
+      return { model: tokun.info.model, data: texts.map((text, index) => ({ index, text })) };
+    },
+  );
+};

@@ -1,0 +1,27 @@
+import fastifyStatic from '@fastify/static';
+import swaggerUi from '@fastify/swagger-ui';
+import { packageFile } from '../../model/package-files.js';
+import type { Routes } from './context.js';
+
+/** The playground loads nothing from elsewhere, and runs no inline script. */
+const POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
+export const pageRoutes: Routes = (app) => {
+  const hidden = { schema: { hide: true } };
+  app.register(fastifyStatic, {
+    root: [packageFile('server/playground/public'), packageFile('dist/server/playground')],
+    prefix: '/playground/',
+    index: false,
+  });
+  app.get('/', hidden, (_, reply) => reply.header('content-security-policy', POLICY).sendFile('index.html'));
+
+  let specification: Buffer | undefined;
+  app.get('/openapi.json', hidden, (_, reply) =>
+    reply.type('application/json').send((specification ??= Buffer.from(JSON.stringify(app.swagger())))),
+  );
+  app.register(swaggerUi, {
+    routePrefix: '/docs',
+    theme: { title: 'tokun API' },
+    uiConfig: { layout: 'BaseLayout' },
+  });
+};

@@ -1,0 +1,110 @@
+import Negotiator from 'negotiator';
+import { z } from 'zod';
+import { CHARACTER_BYTES } from '../../pipeline/text.js';
+import { JSON_TYPE, sendPieces } from '../http/send.js';
+import { embedFormat, embedJson, embedNpy, tokenizeJson } from '../wire/replies.js';
+import * as schemas from '../wire/schemas.js';
+import { errorReplies, replyOf, type Routes } from './context.js';
+import { acceptJson, acceptPlainText } from './text-bodies.js';
+import { queueTexts } from './work.js';
+
+const NPY_TYPE = 'application/x-npy';
+export const NPY_HEADERS = { model: 'x-tokun-model', lengths: 'x-tokun-lengths', scale: 'x-tokun-scale' };
+
+const shared = { tags: ['tokun'], consumes: ['application/json', 'text/plain'] };
+const PLAIN_TEXT = 'A `text/plain` body is one input, with options in the query string.';
+
+export const textRoutes: Routes = (app, context) => {
+  const { tokun } = context;
+  acceptJson(app, context);
+  acceptPlainText(app, context);
+
+  app.post(
+    '/v1/tokenize',
+    {
+      schema: {
+        ...shared,
+        operationId: 'tokenize',
+        summary: 'Cut text into tokens of UTF-32-BE bytes',
+        description: 'What the encoder would see. A `text/plain` body is one input.',
+        body: schemas.tokenizeRequest,
+        response: { 200: replyOf('One item for each input.', schemas.tokenizeReply), ...errorReplies() },
+      },
+    },
+    async (request, reply) => {
+      const tokenized = await queueTexts(request, context, request.body.input, (texts) =>
+        tokun.tokenize(texts),
+      );
+      return sendPieces(
+        reply,
+        JSON_TYPE,
+        tokenizeJson(tokenized, tokun.info.tokenCharacters * CHARACTER_BYTES),
+      );
+    },
+  );
+
+  app.post(
+    '/v1/embed',
+    {
+      schema: {
+        ...shared,
+        operationId: 'embed',
+        summary: 'Embed text: 256 numbers for every 16 characters',
+        description:
+          `${PLAIN_TEXT} With \`Accept: ${NPY_TYPE}\` the reply is one \`[tokens, 256]\` array for \`numpy.load\`. ` +
+          "Its headers are `X-Tokun-Lengths` (each input's length, with commas between), `X-Tokun-Model` and, with int8, `X-Tokun-Scale`.",
+        querystring: schemas.embedQuery,
+        body: schemas.embedRequest,
+        response: {
+          200: {
+            description: 'One item for each input. /v1/decode takes this reply as it is.',
+            content: {
+              'application/json': { schema: schemas.embedReply },
+              [NPY_TYPE]: { schema: schemas.described(z.string(), 'A .npy file.', { format: 'binary' }) },
+            },
+          },
+          ...errorReplies(),
+        },
+      },
+    },
+    async (request, reply) => {
+      const { query } = request;
+      const { input, dtype = query.dtype ?? 'float32', encoding = query.encoding ?? 'json' } = request.body;
+      const documents = await queueTexts(request, context, input, (texts, signal) =>
+        tokun.embed(texts, { signal }),
+      );
+      const format = embedFormat(tokun.info, dtype, encoding);
+      if (new Negotiator(request).mediaType(['application/json', NPY_TYPE]) !== NPY_TYPE) {
+        return sendPieces(reply, JSON_TYPE, embedJson(documents, format));
+      }
+      reply.header(NPY_HEADERS.model, format.model);
+      reply.header(NPY_HEADERS.lengths, documents.map(({ length }) => length).join());
+      if (format.scale) reply.header(NPY_HEADERS.scale, format.scale);
+      return sendPieces(reply, NPY_TYPE, embedNpy(documents, format));
+    },
+  );
+
+  app.post(
+    '/v1/roundtrip',
+    {
+      schema: {
+        ...shared,
+        operationId: 'roundTrip',
+        summary: 'Embed, add noise, decode, and score what came back',
+        description: PLAIN_TEXT,
+        querystring: schemas.roundTripQuery,
+        body: schemas.roundTripRequest,
+        response: {
+          200: replyOf("The top-level accuracy is over all inputs' bytes together.", schemas.roundTripReply),
+          ...errorReplies(),
+        },
+      },
+    },
+    async (request) => {
+      const { input, noise = request.query.noise, seed = request.query.seed } = request.body;
+      return queueTexts(request, context, input, (texts, signal) =>
+        tokun.roundTrip(texts, { noise, seed, signal }),
+      );
+    },
+  );
+};

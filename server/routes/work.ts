@@ -1,0 +1,44 @@
+import type { FastifyRequest } from 'fastify';
+import { DIM } from '../../pipeline/embeddings.js';
+import { CHUNK_BYTES } from '../wire/chunks.js';
+import { measureTexts } from '../wire/limits.js';
+import type { Context } from './context.js';
+
+/**
+ * The memory that a request holds from its parsing until its reply is out: each token's floats and up to
+ * 20 bytes a character of text in its several forms, each input's objects, and the chunks on their way out.
+ */
+export function workingBytes(tokens: number, inputs: number, tokenCharacters: number): number {
+  const held = tokens * (DIM * Float32Array.BYTES_PER_ELEMENT + 20 * tokenCharacters) + inputs * 1024;
+  return held + Math.min(3 * held, 4 * CHUNK_BYTES);
+}
+
+/** Takes a place in the queue and room for the reply, or throws, and then runs `work`. */
+export async function queue<T>(
+  request: FastifyRequest,
+  { tokun }: Context,
+  { tokens, inputs }: { tokens: number; inputs: number },
+  work: (signal: AbortSignal) => T | Promise<T>,
+): Promise<T> {
+  request.tokens = tokens;
+  request.body = undefined; // the lease no longer covers it, and it may hold far more than the work needs
+  request.lease.hold('tokens', tokens);
+  request.lease.hold('bytes', workingBytes(tokens, inputs, tokun.info.tokenCharacters));
+  try {
+    return await work(request.cancelled);
+  } finally {
+    request.lease.hold('tokens', 0);
+  }
+}
+
+/** `queue`, for a request's `input`, once that is known to be within the limits. */
+export function queueTexts<T>(
+  request: FastifyRequest,
+  context: Context,
+  input: string | string[],
+  work: (texts: string[], signal: AbortSignal) => T | Promise<T>,
+): Promise<T> {
+  const texts = typeof input === 'string' ? [input] : input;
+  const tokens = measureTexts(texts, context.tokun.info.tokenCharacters, context.settings, 'input');
+  return queue(request, context, { tokens, inputs: texts.length }, (signal) => work(texts, signal));
+}

@@ -1,0 +1,164 @@
+// One schema for each request and reply: validation, types and OpenAPI all come from these.
+import { z } from 'zod';
+import { DTYPES } from '../../pipeline/dtypes.js';
+import { DIM } from '../../pipeline/embeddings.js';
+import { kindOf } from '../../pipeline/validate.js';
+
+/** The schemas that OpenAPI lists by name. */
+export const components = z.registry<{ id?: string; description?: string } & Record<string, unknown>>();
+
+export function described<S extends z.ZodType>(schema: S, description: string, more: object = {}): S {
+  const copy = schema.clone();
+  components.add(copy as z.ZodType, { description, ...more });
+  return copy;
+}
+
+const count = z.int().min(0);
+const index = described(count, "The input's position, from 0.");
+const length = described(count, 'Code points in the text.');
+const tokens = described(count, 'Tokens of 16 code points. The last is padded with U+0000.');
+const model = described(z.string(), "The weights' name and a hash of their contents.");
+const dtype = described(z.enum(DTYPES), 'Default: float32. An int8 value times `scale` is the float.');
+const encoding = described(
+  z.enum(['json', 'base64']),
+  '`json`, the default, is rows of 256 numbers. `base64` is little-endian and row-major.',
+);
+const scale = described(z.number().positive(), 'With int8, the float that one step stands for.');
+const noise = described(
+  z.number().min(0),
+  'The standard deviation of Gaussian noise added to the embeddings, whose own is 1. Default: 0.',
+);
+const seed = described(z.int(), 'Makes the noise repeatable.');
+const rowsOrBase64 = z.union([z.array(z.array(z.number()).length(DIM)), z.string()]);
+
+/** Stops at the first bad item. Left to itself, zod would describe every one of a million. */
+function checkInput(value: unknown, context: z.RefinementCtx): unknown {
+  const list: unknown[] = Array.isArray(value) ? value : [value];
+  const at = list.findIndex((item) => typeof item !== 'string');
+  if (at < 0) return value;
+  if (value === undefined)
+    context.addIssue({ code: 'custom', message: 'is missing: send a string or a list of strings' });
+  else if (list === value)
+    context.addIssue({ code: 'custom', path: [at], message: `must be a string, not ${kindOf(list[at])}` });
+  else
+    context.addIssue({
+      code: 'custom',
+      message: `must be a string or a list of strings, not ${kindOf(value)}`,
+    });
+  return z.NEVER;
+}
+
+export const input = z.preprocess(
+  checkInput,
+  described(
+    z.union([z.string(), z.array(z.string())]),
+    'A text, or a list of texts. It is never trimmed, normalised or truncated.',
+  ),
+);
+
+export const tokenizeRequest = z.strictObject({ input });
+export const tokenizeReply = z.object({
+  data: z.array(
+    z.object({
+      index,
+      length,
+      tokens,
+      bytes: described(z.array(z.array(count.max(255))), '`tokens` rows of 64 UTF-32-BE bytes.'),
+    }),
+  ),
+});
+
+export const embedQuery = z.strictObject({ dtype: dtype.optional(), encoding: encoding.optional() });
+export const embedRequest = z.strictObject({ input, ...embedQuery.shape });
+const embedFormat = { model, dim: z.literal(DIM), dtype, encoding, scale: scale.optional() };
+export const embedReply = z.object({
+  ...embedFormat,
+  data: z.array(z.object({ index, length, tokens, embeddings: rowsOrBase64 })),
+});
+export type EmbedFormat = Omit<z.output<typeof embedReply>, 'data'>;
+
+export const decodeRequest = z.object({
+  model: described(
+    z.string(),
+    "If given, it must be the server's: another model's embeddings would decode to garbage.",
+  ).optional(),
+  dim: z.literal(DIM).optional(),
+  dtype: dtype.default('float32'),
+  encoding: encoding.optional(),
+  scale: described(scale, "With int8, the float that one step stands for. Default: the model's.").optional(),
+  data: z.array(
+    z.object({
+      // decode-request.ts checks the millions of values as it converts them.
+      embeddings: described(
+        z.custom<string | unknown[]>(
+          (value) => typeof value === 'string' || Array.isArray(value),
+          `must be rows of ${DIM} numbers, or a base64 string`,
+        ),
+        'Rows of 256 finite numbers, or their bytes in base64.',
+        { anyOf: z.toJSONSchema(rowsOrBase64).anyOf },
+      ),
+      length: described(count, 'Cuts the text exactly. Without it, trailing U+0000 is dropped.').optional(),
+      tokens: described(count, 'If given, it must be the number of rows.').optional(),
+    }),
+  ),
+});
+export const decodeReply = z.object({ model, data: z.array(z.object({ index, text: z.string() })) });
+
+const share = z.number().min(0).max(1);
+const accuracy = described(
+  z.object({ byte: share, character: share, token: share }),
+  'The shares of bytes, characters and tokens that came back wholly right. Padding is not scored.',
+  { id: 'Accuracy' },
+);
+/** A query string holds only text. Anything that is no number stays text, and so is refused. */
+const numeric = (value: unknown): unknown =>
+  typeof value === 'string' && value.trim() && !Number.isNaN(Number(value)) ? Number(value) : value;
+export const roundTripQuery = z.strictObject({
+  noise: z.preprocess(numeric, noise).optional(),
+  seed: z.preprocess(numeric, seed).optional(),
+});
+export const roundTripRequest = z.strictObject({ input, noise: noise.optional(), seed: seed.optional() });
+export const roundTripReply = z.object({
+  model,
+  lossless: z.boolean(),
+  accuracy,
+  data: z.array(
+    z.object({
+      index,
+      text: described(z.string(), 'What the decoder returned.'),
+      lossless: z.boolean(),
+      accuracy,
+    }),
+  ),
+});
+
+export const streamQuery = z.strictObject({
+  dtype: described(dtype, 'Default: float32.', { examples: ['int8'] }).default('float32'),
+});
+export const streamLine = z.object({
+  text: z.string(),
+  // A larger number would come back rounded.
+  id: z
+    .custom<string | number | null>(
+      (id) =>
+        id === null ||
+        typeof id === 'string' ||
+        (typeof id === 'number' && Math.abs(id) <= Number.MAX_SAFE_INTEGER),
+      'must be a string, or a number below 2^53',
+    )
+    .optional(),
+});
+
+export const errorReply = described(
+  z.object({
+    error: z.object({
+      message: described(z.string(), 'The cause and the fix.'),
+      type: z.enum(['invalid_request_error', 'authentication_error', 'rate_limit_error', 'server_error']),
+      param: described(z.string().nullable(), 'The field at fault.'),
+      code: described(z.string(), 'A stable name for the cause.'),
+    }),
+  }),
+  'An error.',
+  { id: 'Error' },
+);
+export type ErrorReply = z.output<typeof errorReply>;

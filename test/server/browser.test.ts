@@ -1,0 +1,131 @@
+import { chromium } from 'playwright-core';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { sharedService, startService } from '../support/service.js';
+import { execute, needCommand } from '../support/tools.js';
+
+const service = sharedService();
+let browser;
+afterAll(() => browser?.close());
+
+/** Opens a page, and fails the test if it throws, breaks its CSP, or asks another origin for anything. */
+async function open(context, url, options = {}) {
+  browser ??= await chromium.launch({
+    executablePath: needCommand(context, 'chromium'),
+    args: ['--disable-gpu', '--disable-quic'],
+  });
+  const page = await browser.newPage({ permissions: ['clipboard-read', 'clipboard-write'], ...options });
+  const problems = [];
+  page.on('pageerror', (error) => problems.push(error.message));
+  page.on('console', (message) => /Content Security/.test(message.text()) && problems.push(message.text()));
+  page.on(
+    'request',
+    (request) =>
+      /^http/.test(request.url()) &&
+      !request.url().startsWith(new URL(url).origin) &&
+      problems.push(request.url()),
+  );
+  onTestFinished(async () => {
+    await page.close();
+    expect(problems).toEqual([]);
+  });
+  await page.goto(url);
+  return page;
+}
+
+const textOf = (page, selector) => expect.poll(() => page.locator(selector).textContent());
+const accuracies = (page) => page.locator('#accuracies dd').allTextContents();
+
+test('typed text is shown as tokens, bytes, heat maps and decoded text', async (context) => {
+  const page = await open(context, service.url);
+  await page.getByLabel('Text, in any script').fill('Une unité lexical🙂');
+  await textOf(page, '#summary').toBe('18 characters in 2 tokens, decoded exactly.');
+  await textOf(page, '#decoded').toBe('Une unité lexical🙂');
+  expect(await accuracies(page)).toEqual(['100%', '100%', '100%']);
+  expect(await page.locator('#tokens li:nth-child(2) code').nth(1).textContent()).toBe('00\n01\nf6\n42');
+  expect(await page.locator('.padding').count()).toBe(14);
+  const shades = await page
+    .locator('canvas')
+    .evaluateAll((maps) =>
+      maps.map((map) => new Set(map.getContext('2d').getImageData(0, 0, 32, 8).data).size),
+    );
+  expect(shades.map((count) => count > 50)).toEqual([true, true]);
+
+  await page.fill('#text', '');
+  await textOf(page, '#summary').toContain('0 characters in 0 tokens');
+  await page.fill('#text', 'x'.repeat(1600));
+  await textOf(page, '#summary').toContain('100 tokens, decoded exactly. The first 32 are shown.');
+});
+
+test('by keyboard alone: noise breaks characters, and the copied command gives the same result', async (context) => {
+  needCommand(context, 'curl');
+  const page = await open(context, service.url);
+  const press = async (...keys) => {
+    for (const key of keys) await page.keyboard.press(key);
+  };
+  await press('Tab', 'Tab', 'ControlOrMeta+A');
+  await page.keyboard.insertText(`it's "$(echo no)" \`x\` \\ !! \u202e é\n${'text '.repeat(20)}`);
+  await press('Tab', 'PageUp', 'PageUp', 'PageUp', 'PageUp', 'Tab', 'Tab', 'Tab', 'Enter');
+  await textOf(page, '#noise-value').toBe('0.40');
+  await textOf(page, '#copied').toBe('Copied.');
+
+  const command = await page.evaluate(() => navigator.clipboard.readText());
+  const reply = JSON.parse((await execute('sh', ['-c', command])).stdout);
+  const input = await page.inputValue('#text');
+  expect(reply).toEqual(await service.tokun.roundTrip([input], { noise: 0.4, seed: 1 }));
+  const wrong = Math.round((1 - reply.accuracy.character) * input.length);
+  expect(wrong).toBeGreaterThan(0);
+  await expect
+    .poll(() => Promise.all(['#decoded mark', '.wrong'].map((marks) => page.locator(marks).count())))
+    .toEqual([wrong, wrong]);
+  expect(parseFloat((await accuracies(page))[1])).toBeCloseTo(100 * reply.accuracy.character, 0);
+});
+
+test('markup stays text', async (context) => {
+  const page = await open(context, service.url);
+  const markup = '<img src=x onerror=alert(1)><b>&amp;</textarea><script>alert(1)</script>';
+  await page.fill('#text', markup);
+  await textOf(page, '#decoded').toBe(markup);
+  await textOf(page, '#curl').toContain(markup);
+  expect(await page.locator('body :is(img, b, script)').count()).toBe(0);
+});
+
+test('it asks for the API key, keeps it out of the command, and shows errors', async (context) => {
+  const keyed = await startService({ apiKey: 'secret', maxTokens: 8 });
+  const page = await open(context, keyed.url);
+  await textOf(page, '#error').toBe('This server needs an API key.');
+  await page.keyboard.type('wrong');
+  await textOf(page, '#error').toBe('That API key is wrong.');
+  await page.getByLabel('API key').fill('secret');
+  await textOf(page, '#summary').toContain('decoded exactly');
+  expect(await page.textContent('#curl')).toMatch(/^(?!.*secret).*Bearer \$TOKUN_API_KEY/s);
+  await page.fill('#text', 'x'.repeat(200));
+  await textOf(page, '#error').toContain('--max-tokens');
+  expect(await page.locator('#decoded').isVisible()).toBe(false);
+});
+
+test('it fits a phone, and follows dark mode', async (context) => {
+  const page = await open(context, service.url, {
+    viewport: { width: 320, height: 640 },
+    isMobile: true,
+    colorScheme: 'dark',
+  });
+  await page.fill('#text', 'W'.repeat(200));
+  await textOf(page, '#summary').toContain('200 characters');
+  const look = () =>
+    page.evaluate(() => [
+      document.documentElement.scrollWidth,
+      getComputedStyle(document.body).backgroundColor,
+    ]);
+  expect(await look()).toEqual([320, 'rgb(16, 19, 24)']);
+  await page.emulateMedia({ colorScheme: 'light' });
+  expect(await look()).toEqual([320, 'rgb(246, 247, 249)']);
+});
+
+test('/docs lists the routes, and "Try it out" decodes its example', async (context) => {
+  const page = await open(context, `${service.url}/docs`);
+  await page.getByText('Turn embeddings back into text').click();
+  expect(await page.locator('.opblock').count()).toBe(11);
+  await page.getByRole('button', { name: 'Try it out' }).click();
+  await page.getByRole('button', { name: 'Execute' }).click();
+  await textOf(page, '.live-responses-table').toContain('"text": "Une unité lexicale"');
+});
