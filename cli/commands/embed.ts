@@ -1,0 +1,36 @@
+import { Command } from 'commander';
+import { z } from 'zod';
+import { checkWritable, writeWholeFile } from '../../model/files.js';
+import { DTYPES } from '../../pipeline/dtypes.js';
+import { embedFormat, embedJson, embedNpy } from '../../server/wire/replies.js';
+import { addFlags } from '../flags.js';
+import { charsetFlag, print, printJson, readText } from '../io.js';
+import { addModelFlags, withTokun } from '../model-flags.js';
+
+export const embedCommand = new Command('embed')
+  .description('print the embeddings of a text, as /v1/embed replies')
+  .argument('[text]', 'the text; without it, all of stdin');
+const flags = addFlags(
+  embedCommand,
+  z.object({
+    dtype: z.enum(DTYPES).default('float32').describe('the type of each value'),
+    encoding: z.enum(['json', 'base64']).default('json').describe('how to print them'),
+    out: z.string().optional().describe('write them to this .npy file, and print only the rest of the reply'),
+    charset: charsetFlag,
+  }),
+);
+const modelFlags = addModelFlags(embedCommand);
+
+embedCommand.action(async (given: string | undefined) => {
+  const [{ dtype, encoding, out, charset }, options] = [flags(), modelFlags()];
+  if (out !== undefined) await checkWritable(out);
+  const text = given ?? (await readText(undefined, charset));
+  await withTokun(options, async (tokun) => {
+    const documents = await tokun.embed([text]);
+    const format = embedFormat(tokun.info, dtype, encoding);
+    if (out === undefined) return print(embedJson(documents, format)).then(() => print(['\n']));
+    await writeWholeFile(out, embedNpy(documents, format));
+    const data = documents.map(({ length, tokens }, index) => ({ index, length, tokens }));
+    await printJson({ ...format, encoding: undefined, data });
+  });
+});

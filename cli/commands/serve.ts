@@ -1,0 +1,31 @@
+import { Command } from 'commander';
+import { z } from 'zod';
+import { Tokun } from '../../index.js';
+import { serverOptions, withDerivedLimits } from '../../server/settings.js';
+import { addFlags } from '../flags.js';
+import { addModelFlags } from '../model-flags.js';
+
+export const serveCommand = new Command('serve').description('run the HTTP service');
+const modelFlags = addModelFlags(serveCommand);
+const flags = addFlags(
+  serveCommand,
+  serverOptions.extend({
+    maxBatchTokens: z
+      .int()
+      .min(1)
+      .max(65_536)
+      .optional()
+      .describe('tokens in one engine call; by default what suits the engine'),
+  }),
+  { env: true },
+);
+
+serveCommand.action(async () => {
+  const { maxBatchTokens, ...options } = flags();
+  const [tokun, { serve }] = await Promise.all([
+    Tokun.load({ ...modelFlags(), maxBatchTokens }),
+    import('../../server/serve.js'),
+  ]);
+  // Not a graceful return: after a time-out or a second signal, connections and work are still open.
+  process.exit(await serve(tokun, withDerivedLimits(options)));
+});

@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import { buffer } from 'node:stream/consumers';
+import { z } from 'zod';
+import { readWholeFile } from '../model/files.js';
+import { decodeText } from '../pipeline/charset.js';
+import { TokunError } from '../pipeline/errors.js';
+import { chunksOf } from '../server/wire/chunks.js';
+import type { Pieces } from '../server/wire/replies.js';
+
+export const charsetFlag = z
+  .string()
+  .optional()
+  .describe('the charset of the input; by default UTF-8, or what its byte-order mark says');
+
+/** A file's bytes or, without one or with `-`, all of stdin. */
+export async function readInput(file?: string): Promise<{ bytes: Buffer; subject: string }> {
+  if (file !== undefined && file !== '-')
+    return { bytes: await readWholeFile(file), subject: JSON.stringify(file) };
+  if (process.stdin.isTTY) console.error('tokun: reading standard input; end it with Ctrl-D');
+  return { bytes: await buffer(process.stdin), subject: 'Standard input' };
+}
+
+export async function readText(file: string | undefined, charset: string | undefined): Promise<string> {
+  const { bytes, subject } = await readInput(file);
+  try {
+    return decodeText(bytes, subject, charset);
+  } catch (error) {
+    if (!(error instanceof TokunError) || error.code !== 'invalid_text_encoding') throw error;
+    throw new TokunError(error.code, error.message.replace(/\.$/, ' with --charset.'));
+  }
+}
+
+export async function print(pieces: Pieces): Promise<void> {
+  for (const chunk of chunksOf(pieces)) {
+    if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
+  }
+}
+
+export function printJson(value: unknown): Promise<void> {
+  return print([JSON.stringify(value), '\n']);
+}
+
+/** Columns of text, aligned left. */
+export function table(rows: string[][]): string {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  return rows
+    .map(
+      (row) =>
+        `${row
+          .map((cell, column) => cell.padEnd(widths[column]))
+          .join('  ')
+          .trimEnd()}\n`,
+    )
+    .join('');
+}
