@@ -20,7 +20,7 @@ import { checkEmbeddings, DIM } from './pipeline/embeddings.js';
 import { TokunError } from './pipeline/errors.js';
 import { Random } from './pipeline/random.js';
 import { Score } from './pipeline/score.js';
-import { checkLength, detokenize, tokenize, type Tokenized } from './pipeline/text.js';
+import { checkLength, detokenize, tokenizeBy, type Tokenized } from './pipeline/text.js';
 import { validate } from './pipeline/validate.js';
 
 export type { EngineName } from './model/engines/engine.js';
@@ -53,7 +53,8 @@ const documentsArgument = z.object({
     }),
   ),
 });
-const noiseOptions = z.object({
+const roundTripOptions = z.strictObject({
+  signal: z.instanceof(AbortSignal, { error: 'must be an AbortSignal' }).optional(),
   noise: z.number().min(0).default(0),
   seed: z.int().default(() => randomInt(2 ** 32)),
 });
@@ -106,7 +107,7 @@ export class Tokun {
   /** The bytes that the encoder would see. */
   tokenize(texts: readonly string[]): Tokenized[] {
     return validate(textsArgument, { texts }, 'texts').texts.map((text) =>
-      tokenize(text, this.info.tokenCharacters),
+      tokenizeBy(this.info.tokenCharacters, text),
     );
   }
 
@@ -141,14 +142,14 @@ export class Tokun {
   /** Embeds, adds noise, decodes, and scores what came back. */
   roundTrip(texts: readonly string[], options: RoundTripOptions = {}): Promise<RoundTripReport> {
     return this.track(async () => {
-      const { noise, seed } = validate(noiseOptions, options, 'options');
+      const { noise, seed, signal } = validate(roundTripOptions, options, 'options');
       const tokenized = this.tokenize(texts);
       const embeddings = await this.batcher.encode(
         tokenized.map(({ bytes }) => bytes),
-        options.signal,
+        signal,
       );
-      if (noise > 0) await addNoise(embeddings, noise, new Random(seed), options.signal);
-      const decoded = await this.batcher.decode(embeddings, options.signal);
+      if (noise > 0) await addNoise(embeddings, noise, new Random(seed), signal);
+      const decoded = await this.batcher.decode(embeddings, signal);
 
       const total = new Score(this.info.tokenCharacters);
       const data = tokenized.map(({ bytes, length }, index) => {

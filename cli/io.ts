@@ -1,4 +1,6 @@
+import { isUtf8 } from 'node:buffer';
 import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { z } from 'zod';
 import { readWholeFile } from '../model/files.js';
@@ -26,8 +28,26 @@ export async function readText(file: string | undefined, charset: string | undef
     return decodeText(bytes, subject, charset);
   } catch (error) {
     if (!(error instanceof TokunError) || error.code !== 'invalid_text_encoding') throw error;
-    throw new TokunError(error.code, error.message.replace(/\.$/, ' with --charset.'));
+    throw new TokunError(error.code, `${error.message} Or name its charset with --charset.`);
   }
+}
+
+/** The TEXT argument or, without it, stdin. */
+export async function textArgument(given: string | undefined, charset: string | undefined): Promise<string> {
+  if (given === undefined) return readText(undefined, charset);
+  if (charset !== undefined)
+    throw new TokunError('invalid_setting', '--charset is for stdin, not for a TEXT argument.');
+  // Node has already replaced any bad byte with U+FFFD. Linux still has the original.
+  if (
+    given.includes('\ufffd') &&
+    !isUtf8(await readFile('/proc/self/cmdline').catch(() => Buffer.alloc(0)))
+  ) {
+    throw new TokunError(
+      'invalid_text_encoding',
+      'TEXT is not valid UTF-8. Send it on stdin, with --charset.',
+    );
+  }
+  return given;
 }
 
 export async function print(pieces: Pieces): Promise<void> {

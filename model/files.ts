@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { access, open, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { access, open, readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { reasonOf, TokunError } from '../pipeline/errors.js';
@@ -15,7 +15,8 @@ export async function readWholeFile(path: string): Promise<Buffer> {
 
 /** Writes beside `path` and renames, so that a failure never leaves half a file in its place. */
 export async function writeWholeFile(path: string, chunks: Iterable<Uint8Array>): Promise<void> {
-  const partial = `${path}.${randomUUID()}.partial`;
+  const target = await realpath(path).catch(() => path); // through a link, not over it
+  const partial = `${target}.${randomUUID()}.partial`;
   try {
     const existing = await stat(path).catch(() => undefined);
     // A device or a pipe, such as /dev/stdout, must be written to, not replaced.
@@ -27,7 +28,7 @@ export async function writeWholeFile(path: string, chunks: Iterable<Uint8Array>)
     } finally {
       await file.close();
     }
-    await rename(partial, path);
+    await rename(partial, target);
   } catch (error) {
     await rm(partial, { force: true }).catch(() => undefined);
     throw fileError('write', path, error);

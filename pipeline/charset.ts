@@ -60,6 +60,6 @@ function decodeAs(charset: string, bytes: Uint8Array, subject: string): string {
 function invalid(subject: string, charset: string): TokunError {
   return new TokunError(
     'invalid_text_encoding',
-    `${subject} is not valid ${charset.toUpperCase()}. Convert it to UTF-8, or name its charset.`,
+    `${subject} is not valid ${charset.toUpperCase()}. Convert it to UTF-8.`,
   );
 }

@@ -45,9 +45,15 @@ export function dequantize(values: Quantized, scale?: number): Float32Array {
   const floats = new Float32Array(values.length);
   if (values instanceof Uint16Array) {
     for (let i = 0; i < values.length; i++) floats[i] = fromFloat16Bits(values[i]);
-  } else {
+  } else if (values instanceof Int8Array) {
     const step = checkScale(scale);
     for (let i = 0; i < values.length; i++) floats[i] = values[i] * step;
+  } else {
+    throw fieldError(
+      'invalid_input',
+      'values',
+      'must be a Float32Array, a Uint16Array of float16 bits, or an Int8Array.',
+    );
   }
   return floats;
 }

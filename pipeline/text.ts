@@ -36,7 +36,13 @@ export function countTokens(length: number, tokenCharacters: number): number {
   return Math.ceil(length / tokenCharacters);
 }
 
-export function tokenize(text: string, tokenCharacters = 16): Tokenized {
+/** Cuts text into the 16-character tokens of the shipped model. */
+export function tokenize(text: string): Tokenized {
+  if (typeof text !== 'string') throw fieldError('invalid_input', 'text', 'must be a string.');
+  return tokenizeBy(16, text);
+}
+
+export function tokenizeBy(tokenCharacters: number, text: string): Tokenized {
   const length = countCharacters(text);
   const tokens = countTokens(length, tokenCharacters);
   const bytes = new Uint8Array(tokens * tokenCharacters * CHARACTER_BYTES);

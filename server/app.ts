@@ -90,7 +90,8 @@ function createFastify(settings: Settings, logger?: FastifyBaseLogger): FastifyI
     forceCloseConnections: true, // by the time it closes, Admission has drained
     return503OnClosing: false,
     clientErrorHandler: sendClientError,
-    frameworkErrors: (error, request, reply) => void sendError(error, request, reply),
+    frameworkErrors: (error, request, reply) =>
+      void sendError(error, request, reply.header('x-request-id', request.id)),
   });
   app.server.maxConnections = settings.maxConnections;
   app.removeAllContentTypeParsers();

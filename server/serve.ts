@@ -1,10 +1,11 @@
 // The life of a server process.
 import { BlockList, type AddressInfo } from 'node:net';
 import type { FastifyInstance } from 'fastify';
-import { destination, pino, type Logger } from 'pino';
+import type { Logger } from 'pino';
 import { TokunError, type Tokun } from '../index.js';
 import { reasonOf } from '../pipeline/errors.js';
 import { buildApp } from './app.js';
+import { createLog, flushLog } from './log.js';
 import type { Settings } from './settings.js';
 
 /** npm passes on a Ctrl-C that the terminal has already delivered. That echo is not a second request to stop. */
@@ -20,14 +21,10 @@ const LISTEN_FAILURES: Partial<Record<string, string>> = {
 
 /** Serves until a signal or the loss of the engine. Resolves with the exit code. */
 export async function serve(tokun: Tokun, settings: Settings): Promise<number> {
-  // Written in the background, and dropped past a bound, so that a stuck log reader cannot stall requests.
-  const log = pino(
-    { level: settings.logLevel },
-    destination({ dest: 2, sync: false, maxLength: 16 * 2 ** 20 }),
-  );
+  const log = createLog(settings.logLevel);
   const { app, stop } = await buildApp(tokun, settings, log);
 
-  return new Promise((resolve, reject) => {
+  return new Promise<number>((resolve, reject) => {
     let stoppedAt: number | undefined;
     const shutDown = (exitCode: number): void => {
       stoppedAt ??= performance.now();
@@ -60,7 +57,7 @@ export async function serve(tokun: Tokun, settings: Settings): Promise<number> {
       () => announce(log, tokun, settings, app.addresses() as AddressInfo[]),
       reject,
     );
-  });
+  }).finally(flushLog);
 }
 
 async function listen(app: FastifyInstance, { host, port }: Settings): Promise<void> {

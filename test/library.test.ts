@@ -80,6 +80,7 @@ test.each([
   ],
   ['noise must be at least 0.', () => tokun.roundTrip(['a'], { noise: -1 })],
   ['seed must be a whole number.', () => tokun.roundTrip(['a'], { seed: 0.5 })],
+  ['nosie is not known here', () => tokun.roundTrip(['a'], { nosie: 1 })],
   ['backend must be one of auto,', () => Tokun.load({ backend: 'cuda' })],
   ['weight is not known here', () => Tokun.load({ weight: 'x' })],
 ])('bad arguments reject: %s', async (message, call) => {

@@ -4,7 +4,7 @@ import { checkWritable, writeWholeFile } from '../../model/files.js';
 import { DTYPES } from '../../pipeline/dtypes.js';
 import { embedFormat, embedJson, embedNpy } from '../../server/wire/replies.js';
 import { addFlags } from '../flags.js';
-import { charsetFlag, print, printJson, readText } from '../io.js';
+import { charsetFlag, print, printJson, textArgument } from '../io.js';
 import { addModelFlags, withTokun } from '../model-flags.js';
 
 export const embedCommand = new Command('embed')
@@ -24,7 +24,7 @@ const modelFlags = addModelFlags(embedCommand);
 embedCommand.action(async (given: string | undefined) => {
   const [{ dtype, encoding, out, charset }, options] = [flags(), modelFlags()];
   if (out !== undefined) await checkWritable(out);
-  const text = given ?? (await readText(undefined, charset));
+  const text = await textArgument(given, charset);
   await withTokun(options, async (tokun) => {
     const documents = await tokun.embed([text]);
     const format = embedFormat(tokun.info, dtype, encoding);

@@ -4,7 +4,7 @@ import { tokenCharacters } from '../../model/config.js';
 import { withEngine } from '../../model/engines/open-engine.js';
 import { runChecks, textChecks, unicodeChecks } from '../../model/training/checks.js';
 import { loadWeights, modelId } from '../../model/weights.js';
-import { tokenize } from '../../pipeline/text.js';
+import { tokenizeBy } from '../../pipeline/text.js';
 import { addFlags } from '../flags.js';
 import { charsetFlag, print, printJson, readText } from '../io.js';
 import { addModelFlags } from '../model-flags.js';
@@ -25,7 +25,7 @@ evalCommand.action(async (files: string[]) => {
   const weights = await loadWeights(options.weights);
   const { config } = weights;
   const texts = [];
-  for (const file of files) texts.push(tokenize(await readText(file, charset), tokenCharacters(config)));
+  for (const file of files) texts.push(tokenizeBy(tokenCharacters(config), await readText(file, charset)));
   const checks =
     files.length > 0
       ? textChecks(files.length === 1 ? files[0] : `${files.length} files`, texts)

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { z } from 'zod';
 import { addFlags } from '../flags.js';
-import { charsetFlag, printJson, readText } from '../io.js';
+import { charsetFlag, printJson, textArgument } from '../io.js';
 import { addModelFlags, withTokun } from '../model-flags.js';
 
 export const roundTripCommand = new Command('roundtrip')
@@ -19,6 +19,6 @@ const modelFlags = addModelFlags(roundTripCommand);
 
 roundTripCommand.action(async (given: string | undefined) => {
   const [{ noise, seed, charset }, options] = [flags(), modelFlags()];
-  const text = given ?? (await readText(undefined, charset));
+  const text = await textArgument(given, charset);
   await printJson(await withTokun(options, (tokun) => tokun.roundTrip([text], { noise, seed })));
 });

@@ -1,6 +1,6 @@
 import { findNonFinite } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
-import { tokenize } from '../../pipeline/text.js';
+import { tokenizeBy } from '../../pipeline/text.js';
 import { tokenCharacters } from '../config.js';
 import type { Weights } from '../weights.js';
 import type { Codec } from './engine.js';
@@ -12,7 +12,7 @@ const SAMPLE = 'Une unité, 单位, единица, وحدة 🙂\u0000\u{10ffff
  * lossless checks must give the sample back: any others may be at fault themselves.
  */
 export async function selfTest(engine: Codec, { config }: Weights): Promise<void> {
-  const { bytes, tokens } = tokenize(SAMPLE, tokenCharacters(config));
+  const { bytes, tokens } = tokenizeBy(tokenCharacters(config), SAMPLE);
   const embeddings = await engine.encode(bytes);
   if (embeddings.length !== tokens * DIM || findNonFinite(embeddings) >= 0) {
     throw new Error('it failed its self-test: the embeddings of a sample are not rows of finite numbers');

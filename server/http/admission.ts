@@ -3,7 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
 import { Capacity, Lease } from '../capacity.js';
 import type { Settings } from '../settings.js';
-import { whenEnded } from './ending.js';
+import { CLIENT_GONE, whenEnded } from './ending.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -16,9 +16,6 @@ declare module 'fastify' {
     stream?: boolean;
   }
 }
-
-/** Only a reply that nobody will read carries it, so one instance serves. */
-const CLIENT_GONE = new TokunError('request_timeout', 'The client closed the connection.');
 
 export class Admission {
   readonly capacity: Capacity;

@@ -77,5 +77,9 @@ export async function readBody(request: FastifyRequest, limit: BodyLimit): Promi
 
 export function charsetOf({ headers }: FastifyRequest): string {
   const type = headers['content-type'];
-  return (type?.includes(';') && new MIMEType(type).params.get('charset')) || 'utf-8';
+  try {
+    return (type?.includes(';') && new MIMEType(type).params.get('charset')) || 'utf-8';
+  } catch {
+    throw new TokunError('unsupported_media_type', 'Content-Type is malformed.');
+  }
 }

@@ -1,8 +1,12 @@
 import type { Socket } from 'node:net';
 import type { FastifyReply } from 'fastify';
+import { TokunError } from '../../pipeline/errors.js';
 
 /** Node queues pipelined requests without bound, and each holds memory until its turn to reply. */
 const MAX_PIPELINED = 32;
+
+/** Only a reply that nobody will read carries it, so one instance serves. */
+export const CLIENT_GONE = new TokunError('request_timeout', 'The client closed the connection.');
 
 const openOn = new WeakMap<Socket, Map<FastifyReply, (() => void)[]>>();
 

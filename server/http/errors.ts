@@ -5,6 +5,7 @@ import { finished } from 'node:stream/promises';
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
 import { errorBody, statusOf } from '../wire/error-reply.js';
+import { CLIENT_GONE } from './ending.js';
 import { JSON_TYPE } from './send.js';
 
 declare module 'fastify' {
@@ -59,6 +60,7 @@ function translate(error: Partial<FastifyError>, request: FastifyRequest): Tokun
     return new TokunError('unsupported_media_type', `Content-Type must be ${types.join(' or ')}.`);
   }
   if (statusCode === 403 || statusCode === 404) return new TokunError('not_found', 'There is no such file.');
+  if (error.code === 'ERR_STREAM_PREMATURE_CLOSE') return CLIENT_GONE;
   if (statusCode < 500)
     return new TokunError('invalid_input', `The request is malformed (${error.code ?? statusCode}).`);
   // The frames locate the bug. The message might hold a user's text.

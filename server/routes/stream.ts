@@ -70,6 +70,12 @@ export const streamRoutes: Routes = (app, { tokun, settings }) => {
       preValidation: async (request) => void (request.body ??= ''), // no body is an empty corpus
     },
     async (request, reply) => {
+      if (heldBytes > settings.maxBufferedBytes) {
+        throw new TokunError(
+          'body_too_large',
+          `A stream of any size needs ${heldBytes} buffered bytes. Raise --max-buffered-bytes, or lower --max-tokens.`,
+        );
+      }
       request.lease.hold('bytes', heldBytes);
       const spool = await Spool.fill(request, limit);
       whenEnded(reply, () => void spool.close());

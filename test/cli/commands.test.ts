@@ -1,10 +1,11 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { CLI } from '../../bench/server-process.js';
 import { loadWeights, modelId, saveWeights } from '../../model/weights.js';
 import { tokun } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';
 import { sharedService } from '../support/service.js';
-import { needTensorflow } from '../support/tools.js';
+import { execute, needTensorflow } from '../support/tools.js';
 import { randomWeights } from '../support/weights.js';
 
 const path = scratchFolder();
@@ -43,6 +44,21 @@ test('a .npy file decodes, and --length keeps a trailing NUL', async () => {
   });
   expect(await ok(['decode', path('a.npy')])).toBe('a');
   expect(await ok(['decode', path('a.npy'), '--length', '2'])).toBe('a\0');
+});
+
+test('--out writes through a link', async () => {
+  writeFileSync(path('real.npy'), 'old');
+  symlinkSync(path('real.npy'), path('link.npy'));
+  await ok(['embed', 'linked', '--out', path('link.npy')]);
+  expect(await ok(['decode', path('real.npy')])).toBe('linked');
+});
+
+test.runIf(process.platform === 'linux')('an argument may hold U+FFFD, but not a bad byte', async () => {
+  expect(JSON.parse(await ok(['roundtrip', '\ufffd'])).data[0].text).toBe('\ufffd');
+  const script = String.raw`"$0" "$1" roundtrip "$(printf 'caf\351')"`;
+  await expect(execute('sh', ['-c', script, process.execPath, CLI])).rejects.toThrow(
+    'TEXT is not valid UTF-8',
+  );
 });
 
 test('a lone surrogate is not mangled: it needs --json', async () => {

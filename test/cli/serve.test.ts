@@ -2,6 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
+import { ServerProcess } from '../../bench/server-process.js';
+import { packageFile } from '../../model/package-files.js';
 import { spawnServer, tokun } from '../support/cli.js';
 import { rawClient } from '../support/service.js';
 import { needCommand } from '../support/tools.js';
@@ -89,6 +91,25 @@ test('SIGTERM finishes an upload and a slow download, and refuses new work meanw
   expect(read.slice(-12)).toBe(']]}]}\r\n0\r\n\r\n');
   expect(await exited).toBe(0);
 });
+
+test('SIGTERM to `npm start` reaches the server', async () => {
+  const server = await ServerProcess.run(['npm', 'start', '--ignore-scripts', '--', '--port', '0'], {
+    cwd: packageFile('.'),
+  });
+  expect(await server.stop()).toBe(0);
+  expect(server.log).toContain('SIGTERM');
+});
+
+test.each(['pause', 'destroy'])(
+  'it serves and stops though the reader of its log does %s()',
+  async (action) => {
+    const server = await spawnServer();
+    server.child.stderr[action]();
+    for (let i = 0; i < 2000; i++) await (await server.get('/v1/models')).text();
+    server.child.kill('SIGTERM');
+    expect(await once(server.child, 'exit')).toEqual([0, null]);
+  },
+);
 
 test('a request that never ends cannot hold up the exit', async () => {
   const server = await spawnServer(['--shutdown-timeout', '0.2']);

@@ -37,6 +37,7 @@ test('quantizing rounds to the nearest step, and saturates', () => {
 test('int8 needs a scale, and a dtype must be known', () => {
   expect(() => quantize(new Float32Array(1), 'int8')).toThrow('scale must be');
   expect(() => quantize(new Float32Array(1), 'int4')).toThrow('dtype must be');
+  expect(() => dequantize(Buffer.of(255), 1)).toThrow('or an Int8Array');
 });
 
 const npy = (dtype, values) => Buffer.concat([npyHeader(dtype, values.length / 256), bytesOf(values)]);

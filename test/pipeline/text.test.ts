@@ -27,6 +27,11 @@ test('bytes are UTF-32-BE, padded with zeros to whole tokens', () => {
   expect([0, 1, 16, 17].map((length) => tokenize('x'.repeat(length)).tokens)).toEqual([0, 1, 1, 2]);
 });
 
+test('tokenize can be passed to map, and takes only strings', () => {
+  expect(['ab', 'cd', 'ef'].map(tokenize).map(({ bytes }) => bytes.length)).toEqual([64, 64, 64]);
+  expect(() => tokenize(5)).toThrow('text must be a string');
+});
+
 test('without a length, only trailing NULs are dropped', () => {
   expect(detokenize(tokenize('a\0b\0').bytes)).toBe('a\0b');
   expect(detokenize(tokenize('\u0100').bytes)).toBe('\u0100');

@@ -141,6 +141,7 @@ test.each([
 test.each([
   ['/v1/embed', { 'content-type': 'application/x-www-form-urlencoded' }, 'application/json or text/plain'],
   ['/v1/embed', { 'content-type': ';' }, 'application/json or text/plain'],
+  ['/v1/embed', { 'content-type': 'text/plain\xa0;a=b' }, 'Content-Type'],
   ['/v1/decode', { 'content-type': 'text/plain' }, 'must be application/json.'],
   ['/v1/embed/stream', { 'content-type': 'text/csv' }, 'application/x-ndjson'],
   ['/v1/embed', { 'content-type': 'text/plain; charset=klingon' }, 'unknown charset'],

@@ -1,7 +1,7 @@
 import { readdirSync, readlinkSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { NativeEngine } from '../../model/engines/native/native-engine.js';
-import { rawClient, sharedService, startService } from '../support/service.js';
+import { holdEngine, rawClient, sharedService, startService } from '../support/service.js';
 import { AWKWARD } from '../support/texts.js';
 
 const service = sharedService({ maxTokens: 100 });
@@ -110,6 +110,17 @@ test('a reply that is cut off has neither the totals nor the end of the HTTP bod
   await expect.poll(() => own.metric('tokun_streams_in_progress')).toBe(0);
   await expect(reply.text()).rejects.toThrow('terminated');
   expect(await own.metric('tokun_tokens_total{operation="encode"}')).toBeLessThan(20_000);
+});
+
+test('a client that leaves before the first line is no error in the log', async () => {
+  const own = await startService();
+  const engine = holdEngine();
+  const client = await rawClient(own.url);
+  await client.post('/v1/embed/stream', '"a"\n', NDJSON);
+  await expect.poll(() => engine.calls).toEqual([1]);
+  client.socket.destroy();
+  await expect.poll(() => own.metric('tokun_streams_in_progress')).toBe(0);
+  expect(own.logs.filter((line) => JSON.parse(line).level > 30)).toEqual([]);
 });
 
 test('streams are bounded in number and size, and leave no spool behind', async () => {
