@@ -5,7 +5,7 @@ import fastify, {
   type FastifyInstance,
   type FastifySchemaCompiler,
 } from 'fastify';
-import { serializerCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
+import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { z } from 'zod';
 import type { Tokun } from '../index.js';
 import { validate } from '../pipeline/validate.js';
@@ -96,7 +96,7 @@ function createFastify(settings: Settings, logger?: FastifyBaseLogger): FastifyI
   app.server.maxConnections = settings.maxConnections;
   app.removeAllContentTypeParsers();
   app.setValidatorCompiler(zodValidator);
-  app.setSerializerCompiler(serializerCompiler);
+  app.setSerializerCompiler(() => JSON.stringify); // the compiler has already held each reply to its schema
   return app;
 }
 

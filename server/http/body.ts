@@ -2,6 +2,10 @@
 import { MIMEType } from 'node:util';
 import type { FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
+import { takeTurn } from '../turns.js';
+
+/** A body this small parses in less time than its reply takes to send. */
+const SMALL_BODY_BYTES = 8 * 1024;
 
 export interface BodyLimit {
   bytes: number;
@@ -64,7 +68,7 @@ export async function readBody(request: FastifyRequest, limit: BodyLimit): Promi
   let size = 0;
   await receive(request, limit, (chunk) => {
     if (size + chunk.length > body.length) {
-      const room = Math.min(4 * (size + chunk.length), announced || limit.bytes);
+      const room = roomFor(size + chunk.length, announced, limit.bytes);
       request.lease.hold('bytes', room);
       const larger = Buffer.allocUnsafeSlow(room); // outside Node's pool, so it can move to another thread
       body.copy(larger, 0, 0, size);
@@ -72,7 +76,17 @@ export async function readBody(request: FastifyRequest, limit: BodyLimit): Promi
     }
     size += chunk.copy(body, size);
   });
+  if (size > SMALL_BODY_BYTES) await takeTurn(); // for the caller to parse it in
+  request.cancelled.throwIfAborted();
   return body.subarray(0, size);
+}
+
+/** An announced size is approached in steps of 8, so that the last copy is only an eighth of it. */
+function roomFor(needed: number, announced: number, limit: number): number {
+  if (!announced) return Math.min(2 * needed, limit);
+  let room = announced;
+  while (room >= 8 * needed) room = Math.ceil(room / 8);
+  return room;
 }
 
 export function charsetOf({ headers }: FastifyRequest): string {

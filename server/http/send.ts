@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { setImmediate } from 'node:timers/promises';
 import type { FastifyReply } from 'fastify';
+import { takeTurn } from '../turns.js';
 import { CHUNK_BYTES, chunksOf } from '../wire/chunks.js';
 import type { Pieces } from '../wire/replies.js';
 
@@ -29,7 +29,7 @@ export function sendChunks(
   async function* takingTurns(): AsyncIterable<Buffer> {
     for await (const chunk of chunks) {
       yield chunk;
-      await setImmediate(); // a fast reader never applies backpressure, and would hold the event loop
+      await takeTurn(); // a fast reader never applies backpressure, and would hold the event loop
     }
   }
   return reply.type(type).send(Readable.from(takingTurns(), { objectMode: false }));

@@ -27,11 +27,11 @@ const MEANINGS = {
 };
 type Status = keyof typeof MEANINGS;
 
-export function replyOf(
+export function replyOf<S extends z.ZodType>(
   description: string,
-  schema: z.ZodType,
+  schema: S,
   type = 'application/json',
-): { description: string; content: Record<string, { schema: z.ZodType }> } {
+): { description: string; content: Record<string, { schema: S }> } {
   return { description, content: { [type]: { schema } } };
 }
 

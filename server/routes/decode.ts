@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import { totalLength } from '../../pipeline/arrays.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { DecodeParser } from '../decode-parser.js';
-import { charsetOf, readBody } from '../http/body.js';
+import { readBody } from '../http/body.js';
 import { bodyTooLarge, decodeBodyBytes } from '../wire/limits.js';
 import { decodeReply, decodeRequest } from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
@@ -33,7 +33,7 @@ export const decodeRoutes: Routes = (app, context) => {
     async (request) => {
       const documents = await parser.parse(
         (request.body as unknown as Buffer | undefined) ?? Buffer.alloc(0),
-        { info: tokun.info, subject: 'The body', charset: charsetOf(request), limits: settings },
+        { info: tokun.info, subject: 'The body', charset: 'utf-8', limits: settings },
         request.cancelled,
       );
       const size = {

@@ -102,7 +102,7 @@ export const modelRoutes: Routes = (app, { tokun }) => {
         },
       },
     },
-    async () => ({ object: 'list', data: [model] }),
+    async () => ({ object: 'list' as const, data: [model] }),
   );
 
   app.get(`/v1/models/${model.id}`, { schema: { hide: true } }, async () => model);

@@ -50,7 +50,7 @@ export const probeRoutes: Routes = (app, { tokun, admission }) => {
         response: { 200: replyOf('The process is answering.', z.object({ status: z.literal('ok') })) },
       },
     },
-    async () => ({ status: 'ok' }),
+    async () => ({ status: 'ok' as const }),
   );
 
   app.get(
@@ -71,7 +71,7 @@ export const probeRoutes: Routes = (app, { tokun, admission }) => {
       admission.checkOpen();
       if (!tokun.ready)
         throw new TokunError('engine_unavailable', 'The engine is restarting. Try again shortly.');
-      return { status: 'ready' };
+      return { status: 'ready' as const };
     },
   );
 };

@@ -1,8 +1,12 @@
 import type { FastifyRequest } from 'fastify';
 import { DIM } from '../../pipeline/embeddings.js';
+import { takeTurn } from '../turns.js';
 import { CHUNK_BYTES } from '../wire/chunks.js';
 import { measureTexts } from '../wire/limits.js';
 import type { Context } from './context.js';
+
+/** Tokens and inputs that take well under a millisecond to hand to the engine. */
+const SMALL_WORK = 256;
 
 /**
  * The memory that a request holds from its parsing until its reply is out: each token's floats and up to
@@ -25,6 +29,7 @@ export async function queue<T>(
   request.lease.hold('tokens', tokens);
   request.lease.hold('bytes', workingBytes(tokens, inputs, tokun.info.tokenCharacters));
   try {
+    if (tokens + inputs > SMALL_WORK) await takeTurn();
     return await work(request.cancelled);
   } finally {
     request.lease.hold('tokens', 0);

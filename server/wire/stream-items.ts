@@ -1,9 +1,9 @@
 // NDJSON in, NDJSON out, a few hundred tokens at a time.
-import { setImmediate } from 'node:timers/promises';
 import type { Embedded, Tokun } from '../../index.js';
 import { decodeText } from '../../pipeline/charset.js';
 import { TokunError } from '../../pipeline/errors.js';
 import { kindOf, validate } from '../../pipeline/validate.js';
+import { takeTurn } from '../turns.js';
 import { chunksOf } from './chunks.js';
 import { errorBody } from './error-reply.js';
 import { parseJson } from './json.js';
@@ -76,7 +76,7 @@ async function* readGroups(
       tokens += item.tokens;
       bytes += content?.length ?? 0;
     } else if (line % 1024 === 0) {
-      await setImmediate(); // blank lines send nothing, so nothing else would give the event loop a turn
+      await takeTurn(); // blank lines send nothing, so nothing else would give the event loop a turn
       signal.throwIfAborted();
     }
     if (tokens < GROUP.tokens && group.length < GROUP.lines && bytes < GROUP.bytes) continue;

@@ -95,10 +95,13 @@ static napi_value create(napi_env env, napi_callback_info info) {
   }
   const tk_kernels *kernels = get_kernels(env, arguments[2]);
   if (!kernels) return fail(env, "kernels must name an instruction set that this CPU has");
-  if (napi_get_value_int64(env, arguments[3], &threads) != napi_ok) return fail(env, "threads must be a number");
+  if (napi_get_value_int64(env, arguments[3], &threads) != napi_ok) {
+    return fail(env, "threads must be a number");
+  }
 
   const char *error;
-  tk_network *network = tk_network_create(groups, blocks, parameters, count, kernels, (size_t)threads, &error);
+  tk_network *network =
+      tk_network_create(groups, blocks, parameters, count, kernels, (size_t)threads, &error);
   if (!network) return fail(env, error);
   handle *owner = calloc(1, sizeof *owner);
   if (!owner || napi_create_external(env, owner, collect, NULL, &external) != napi_ok) {

@@ -100,7 +100,7 @@ static void run_tiles(void *argument) {
 static bool run(task *task) {
   if (task->tokens == 0) return true;
   task->buffer_size = TILE * rows_per_token(task->network) * TK_DIM;
-  tk_pool_run(task->network->pool, (task->tokens - 1) / TILE, run_tiles, task);
+  tk_pool_run(task->network->pool, (task->tokens + TILE - 1) / TILE, run_tiles, task);
   return atomic_load(&task->next) >= task->tokens;
 }
 

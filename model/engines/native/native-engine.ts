@@ -9,7 +9,7 @@ export interface NativeOptions {
   kernels?: string;
 }
 
-/** The C engine. Its calls run off the event loop, on up to `threads` threads each. */
+/** The C engine. Its calls run off the event loop, and share `threads` threads. */
 export class NativeEngine implements Engine {
   readonly name = 'native';
   readonly ready = true;

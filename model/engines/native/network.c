@@ -144,7 +144,7 @@ tk_network *tk_network_create(const int32_t *groups, size_t blocks, const float 
     network->blocks = blocks;
     network->token_bytes = 1;
     for (size_t i = 0; i < blocks; i++) network->token_bytes *= network->groups[i] = (size_t)groups[i];
-    network->pool = tk_pool_create(threads - 1);
+    network->pool = tk_pool_create(threads);
     if (network->pool && load_encoder(network, &parameters) && load_decoder(network, &parameters)) {
       return network;
     }
@@ -162,7 +162,9 @@ void tk_network_free(tk_network *network) {
     free_dense(&network->encoder[i].dense);
     free_dense(&network->decoder[i].dense);
   }
-  for (size_t i = 0; network->byte_layers && i < network->groups[0]; i++) free_dense(&network->byte_layers[i]);
+  for (size_t i = 0; network->byte_layers && i < network->groups[0]; i++) {
+    free_dense(&network->byte_layers[i]);
+  }
   free(network->byte_layers);
   free_dense(&network->head);
   free_dense(&network->plane_head);

@@ -3,11 +3,12 @@
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 
 typedef struct job {
   void (*work)(void *);
   void *task;
-  size_t wanted, running; // helpers
+  size_t wanted, running; // threads
   struct job *next;
 } job;
 
@@ -20,8 +21,12 @@ struct tk_pool {
   pthread_t threads[];
 };
 
-static void *help(void *argument) {
+static void *serve(void *argument) {
   tk_pool *pool = argument;
+#ifdef __linux__
+  // Here a priority belongs to one thread. A lower one lets the event loop answer while every core is busy.
+  setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + 5);
+#endif
   pthread_mutex_lock(&pool->lock);
   while (!pool->closing) {
     job *open = pool->jobs;
@@ -35,19 +40,20 @@ static void *help(void *argument) {
     pthread_mutex_unlock(&pool->lock);
     open->work(open->task);
     pthread_mutex_lock(&pool->lock);
+    open->wanted = 0;
     if (--open->running == 0) pthread_cond_broadcast(&pool->finished);
   }
   pthread_mutex_unlock(&pool->lock);
   return NULL;
 }
 
-tk_pool *tk_pool_create(size_t helpers) {
-  tk_pool *pool = calloc(1, sizeof *pool + helpers * sizeof(pthread_t));
+tk_pool *tk_pool_create(size_t threads) {
+  tk_pool *pool = calloc(1, sizeof *pool + threads * sizeof(pthread_t));
   if (!pool) return NULL;
   pthread_mutex_init(&pool->lock, NULL);
   pthread_cond_init(&pool->posted, NULL);
   pthread_cond_init(&pool->finished, NULL);
-  while (pool->size < helpers && pthread_create(&pool->threads[pool->size], NULL, help, pool) == 0) {
+  while (pool->size < threads && pthread_create(&pool->threads[pool->size], NULL, serve, pool) == 0) {
     pool->size++;
   }
   return pool;
@@ -60,18 +66,17 @@ static job **link_to(tk_pool *pool, const job *target) {
   return link;
 }
 
-void tk_pool_run(tk_pool *pool, size_t helpers, void (*work)(void *), void *task) {
-  job mine = {.work = work, .task = task, .wanted = helpers};
+void tk_pool_run(tk_pool *pool, size_t threads, void (*work)(void *), void *task) {
+  if (threads <= 1 || pool->size == 0) {
+    work(task);
+    return;
+  }
+  job mine = {.work = work, .task = task, .wanted = threads};
   pthread_mutex_lock(&pool->lock);
   *link_to(pool, NULL) = &mine;
-  for (size_t i = 0; i < helpers && i < pool->size; i++) pthread_cond_signal(&pool->posted);
-  pthread_mutex_unlock(&pool->lock);
-
-  work(task);
-
-  pthread_mutex_lock(&pool->lock);
+  for (size_t i = 0; i < threads && i < pool->size; i++) pthread_cond_signal(&pool->posted);
+  while (mine.wanted > 0 || mine.running > 0) pthread_cond_wait(&pool->finished, &pool->lock);
   *link_to(pool, &mine) = mine.next;
-  while (mine.running > 0) pthread_cond_wait(&pool->finished, &pool->lock);
   pthread_mutex_unlock(&pool->lock);
 }
 

@@ -1,4 +1,4 @@
-// Threads that lend a hand to whichever thread calls them.
+// The threads that do the arithmetic. However many calls are under way, no more than these compete for cores.
 #ifndef TOKUN_POOL_H
 #define TOKUN_POOL_H
 
@@ -6,13 +6,13 @@
 
 typedef struct tk_pool tk_pool;
 
-// Starts up to `helpers` threads: fewer if the system refuses more. NULL when out of memory.
-tk_pool *tk_pool_create(size_t helpers);
+// Starts up to `threads` threads: fewer if the system refuses more. NULL when out of memory.
+tk_pool *tk_pool_create(size_t threads);
 
-// Runs `work` on this thread and on up to `helpers` idle ones, and returns once all of them are done.
-// `work` must share the task out itself, since any number of helpers, or none, may turn up.
+// Runs `work` on up to `threads` threads, and returns once they are done. Work for one thread runs on the
+// caller's. `work` must share the task out itself, and return when nothing is left to start.
 // Several threads may call this at once.
-void tk_pool_run(tk_pool *pool, size_t helpers, void (*work)(void *), void *task);
+void tk_pool_run(tk_pool *pool, size_t threads, void (*work)(void *), void *task);
 
 void tk_pool_free(tk_pool *pool);
 

@@ -1,0 +1,57 @@
+// What users have stored or programmed against. These values may be added to, never changed.
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import * as library from '../index.js';
+import { packageFile } from '../model/package-files.js';
+import { sharedService } from './support/service.js';
+import { largestDifference } from './support/weights.js';
+
+const service = sharedService();
+
+const STORED = {
+  model: 'tokun-16x4-v1-ea678c30',
+  dim: 256,
+  dtype: 'int8',
+  encoding: 'base64',
+  scale: 0.0439453125,
+  data: [
+    {
+      index: 0,
+      length: 11,
+      tokens: 1,
+      embeddings:
+        '+PcABOka5AcK/AjMDQMTAxDR9/YqDOsYCxYA+vECDigK+ioH2/n2BfIPzx0GBP7e+AsKA/Ef+AnfBRgUAQoPMvTu9hb+8PgR4gUC9wju9hYpBATZBAL1GO4QECEL7QwC+/gDOgHj9ODg7+npE+/k/w37JNsk++75Dhfx3cbP9RYU6vT0AewPGifu+RLx7hPk3PXs9zYO6/ouAQLT9d4A/zDg8gYIA/gR0hD7/vX5H+UJCxMF8gst/wz4HiMRHPgmGA/66+Um2PIP8xIB3R7/JBH1+O3PKBTV7OIbBvv38wv0CAbbCinv8gTV6QUHI/b0+jD3OBjw7u0PB/768vfr2g==',
+    },
+  ],
+};
+
+test('the v1 weights are the released bytes', () => {
+  const file = readFileSync(packageFile('weights/tokun-16x4-v1.safetensors'));
+  expect(createHash('sha256').update(file).digest('hex')).toBe(
+    '7e7ee2bc25c40ac612cd521ada5b2c22e01d96ac35515ade57cb56c1d7dd5c90',
+  );
+});
+
+test('stored v1 embeddings decode, and the same text still gets them', async () => {
+  expect((await service.json('/v1/decode', STORED)).data).toEqual([{ index: 0, text: 'Une unité 🙂' }]);
+  const [{ embeddings }] = await service.tokun.embed(['Une unité 🙂']);
+  expect(
+    largestDifference(embeddings.subarray(0, 4), [-0.372629, -0.381171, -0.001197, 0.196077]),
+  ).toBeLessThan(1e-4);
+});
+
+test('a seed gives the same noise', async () => {
+  const { data } = await service.tokun.roundTrip(['Une unité lexicale'], { noise: 0.4, seed: 1 });
+  expect(data[0].text).toBe('筕n=丠un䑩té lꭥxic쌉le');
+});
+
+test('the library keeps its exports', () => {
+  expect(Object.keys(library)).toEqual(
+    expect.arrayContaining([
+      ...['Tokun', 'TokunError', 'BACKENDS', 'SPECIAL_TOKENS', 'VERSION'],
+      ...['tokenize', 'detokenize', 'quantize', 'dequantize'],
+      ...['BinaryGroupAccuracy', 'CategoricalGroupAccuracy', 'RawGroupAccuracy'],
+    ]),
+  );
+});
