@@ -112,7 +112,7 @@ test('a client that pipelines without end is cut off', async () => {
 });
 
 test('a body that stalls gets a 408, and a silent connection is closed', async () => {
-  const service = await startService({ idleTimeout: 0.5 });
+  const service = await startService({ idleTimeout: 2 });
   const [silent, stalled] = [await rawClient(service.url), await rawClient(service.url)];
   await stalled.post('/v1/embed', '{"inp', { 'content-length': 100 });
   expect(await stalled.readAll()).toMatch(/^HTTP\/1.1 408.*--idle-timeout/s);
@@ -120,7 +120,7 @@ test('a body that stalls gets a 408, and a silent connection is closed', async (
   for (const name of GAUGES) await until(service, name, 0);
 });
 
-test.each([{ idleTimeout: 0.5 }, { requestTimeout: 2 }])(
+test.each([{ idleTimeout: 2 }, { requestTimeout: 2 }])(
   'a client that does not read is cut off by %j',
   async (options) => {
     const service = await startService(options);
@@ -131,7 +131,7 @@ test.each([{ idleTimeout: 0.5 }, { requestTimeout: 2 }])(
 );
 
 test('waiting for the engine is not idling, but it has a deadline', async () => {
-  const service = await startService({ idleTimeout: 0.5, requestTimeout: 1.5 });
+  const service = await startService({ idleTimeout: 2, requestTimeout: 3 });
   holdEngine();
   expect(await service.error('/v1/embed', { input: 'a' })).toMatchObject({
     status: 503,

@@ -105,7 +105,7 @@ test('a client that sends everything before it reads does not deadlock', async (
 });
 
 test('a reply that is cut off has neither the totals nor the end of the HTTP body', async () => {
-  const own = await startService({ idleTimeout: 0.5 });
+  const own = await startService({ idleTimeout: 2 });
   const reply = await own.post('/v1/embed/stream', CORPUS, NDJSON);
   await expect.poll(() => own.metric('tokun_streams_in_progress')).toBe(0);
   await expect(reply.text()).rejects.toThrow('terminated');
