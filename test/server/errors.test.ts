@@ -21,7 +21,7 @@ test.each([
   ['/v1/embed', [], 'invalid_input', null, 'The body must be an object, not a list'],
   ['/v1/embed', 'null', 'invalid_input', null, 'The body must be an object'],
   ['/v1/embed', { input: 'a', dtype: 'int4' }, 'invalid_input', 'dtype', 'one of float32, float16, int8'],
-  ['/v1/embed', { input: 'a', dtpye: 'int8' }, 'invalid_input', 'dtpye', 'use dtype, encoding, input'],
+  ['/v1/embed', { input: 'a', dtpye: 'int8' }, 'invalid_input', 'dtpye', 'use input, dtype, encoding'],
   ['/v1/embed?dtype=int4', { input: 'a' }, 'invalid_input', 'dtype', 'must be one of'],
   ['/v1/embed', '{"input": ', 'invalid_json', null, 'not valid JSON'],
   ['/v1/embed', '', 'invalid_json', null, 'it is empty'],

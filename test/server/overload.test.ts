@@ -120,7 +120,7 @@ test('a body that stalls gets a 408, and a silent connection is closed', async (
   for (const name of GAUGES) await until(service, name, 0);
 });
 
-test.each([{ idleTimeout: 2 }, { requestTimeout: 2 }])(
+test.each([{ idleTimeout: 2 }, { requestTimeout: 5 }])(
   'a client that does not read is cut off by %j',
   async (options) => {
     const service = await startService(options);
