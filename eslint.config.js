@@ -18,7 +18,7 @@ const folder = (names) => `^(\\.{1,2}/)+(${names})(/|\\.js$)`;
 export default defineConfig(
   { ignores: ['dist', 'build', '.cache'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },
   {
     files: ['test/**/*.ts'],
     extends: [typescript.configs.recommended],

@@ -128,8 +128,9 @@ export class Tokun {
       const checked = validate(documentsArgument, { documents }, 'documents').documents;
       checked.forEach(({ embeddings, length }, i) => {
         const tokens = checkEmbeddings(embeddings, `documents[${i}].embeddings`);
-        if (length !== undefined)
+        if (length !== undefined) {
           checkLength(length, tokens, this.info.tokenCharacters, `documents[${i}].length`);
+        }
       });
       const decoded = await this.batcher.decode(
         checked.map(({ embeddings }) => embeddings),

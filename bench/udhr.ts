@@ -21,7 +21,8 @@ export function declarations(): string[] {
 export function sampleText(length: number, first = 0): string {
   const all = declarations();
   const characters: string[] = [];
-  for (let i = first; characters.length < length; i++)
+  for (let i = first; characters.length < length; i++) {
     characters.push(...Array.from(all[i % all.length]).slice(500, 1000));
+  }
   return characters.slice(0, length).join('');
 }

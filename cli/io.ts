@@ -16,8 +16,9 @@ export const charsetFlag = z
 
 /** A file's bytes or, without one or with `-`, all of stdin. */
 export async function readInput(file?: string): Promise<{ bytes: Buffer; subject: string }> {
-  if (file !== undefined && file !== '-')
+  if (file !== undefined && file !== '-') {
     return { bytes: await readWholeFile(file), subject: JSON.stringify(file) };
+  }
   if (process.stdin.isTTY) console.error('tokun: reading standard input; end it with Ctrl-D');
   return { bytes: await buffer(process.stdin), subject: 'Standard input' };
 }
@@ -35,8 +36,9 @@ export async function readText(file: string | undefined, charset: string | undef
 /** The TEXT argument or, without it, stdin. */
 export async function textArgument(given: string | undefined, charset: string | undefined): Promise<string> {
   if (given === undefined) return readText(undefined, charset);
-  if (charset !== undefined)
+  if (charset !== undefined) {
     throw new TokunError('invalid_setting', '--charset is for stdin, not for a TEXT argument.');
+  }
   // Node has already replaced any bad byte with U+FFFD. Linux still has the original.
   if (
     given.includes('\ufffd') &&

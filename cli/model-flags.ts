@@ -19,8 +19,9 @@ export async function withTokun<T>(options: LoadOptions, use: (tokun: Tokun) => 
   const tokun = await Tokun.load(options);
   try {
     const native = tokun.info.skipped.find(({ backend }) => backend === 'native');
-    if (native && !tokun.info.gpu)
+    if (native && !tokun.info.gpu) {
       console.error(`tokun: using the slower wasm engine, not the native one: ${native.reason}`);
+    }
     return await use(tokun);
   } finally {
     await tokun.dispose();

@@ -147,8 +147,9 @@ export class Batcher {
       const count = Math.min(left, input.length / widths.input);
       const [inputEnd, outputEnd] = [count * widths.input, count * widths.output];
       spans.push({ input: input.subarray(0, inputEnd), output: output.subarray(0, outputEnd) });
-      if (inputEnd < input.length)
+      if (inputEnd < input.length) {
         job.spans.push({ input: input.subarray(inputEnd), output: output.subarray(outputEnd) });
+      }
       left -= count;
     }
     job.waiting -= tokens;

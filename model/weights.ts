@@ -78,8 +78,9 @@ function fromSafetensors({ metadata, tensors: stored }: Safetensors): Weights {
     if (at >= 0) throw new Error(`has ${tensors[name][at]} in tensor "${name}", at index ${at}`);
   }
   const extra = [...stored.keys()].find((name) => !shapes.has(name));
-  if (extra !== undefined)
+  if (extra !== undefined) {
     throw new Error(`has tensor ${JSON.stringify(extra)}, for which its config has no place`);
+  }
   if (tensors['output.scale'][0] <= 0) throw new Error('has a tensor "output.scale" that is not positive');
   return { config, tensors };
 }

@@ -40,8 +40,9 @@ export async function buildApp(
   const admission = new Admission(settings);
   const context: Context = { tokun, settings, admission, metrics: new Metrics(admission.capacity.used) };
   const mount = (scope: FastifyInstance, groups: Routes[]): void => {
-    for (const routes of groups)
+    for (const routes of groups) {
       scope.register(async (own) => routes(own.withTypeProvider<ZodTypeProvider>(), context));
+    }
   };
 
   observeRequests(app, context.metrics);

@@ -64,8 +64,9 @@ export class DecodeParser {
         retire = true; // it has died
         throw error;
       })) as [ParseResult];
-      if ('error' in result)
+      if ('error' in result) {
         throw new TokunError(result.error.code, result.error.message, result.error.param);
+      }
       return result.documents;
     } finally {
       if (retire) await this.close();

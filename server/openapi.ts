@@ -63,8 +63,9 @@ function polish({ paths, components: { schemas } }: Document, examples: Record<s
     Object.values(responses[200].content)[0].example = reply;
     if ('application/json' in content) {
       content['application/json'].example = request;
-      if ('text/plain' in content)
+      if ('text/plain' in content) {
         content['text/plain'] = { schema: { type: 'string' }, example: EXAMPLE_TEXT };
+      }
     } else {
       // Tools that replay examples cannot send NDJSON. Swagger UI shows a default just as well.
       content['application/x-ndjson'] = { schema: { type: 'string', default: request } };

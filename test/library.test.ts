@@ -28,8 +28,9 @@ test.each(['float32', 'float16', 'int8'])('any strings come back equal through %
   const { int8Scale } = tokun.info;
   const again = async (texts) => {
     const documents = await tokun.embed(texts);
-    for (const document of documents)
+    for (const document of documents) {
       document.embeddings = dequantize(quantize(document.embeddings, dtype, int8Scale), int8Scale);
+    }
     expect(await tokun.decode(documents)).toEqual(texts);
   };
   await fc.assert(fc.asyncProperty(fc.array(anyString), again), { numRuns: 50, examples: [[AWKWARD]] });

@@ -28,8 +28,9 @@ const modelFlags = addModelFlags(decodeCommand);
 decodeCommand.action(async (file: string | undefined) => {
   const [{ json, length }, options] = [flags(), modelFlags()];
   const { bytes, subject } = await readInput(file);
-  if (length !== undefined && !isNpy(bytes))
+  if (length !== undefined && !isNpy(bytes)) {
     throw new TokunError('invalid_setting', '--length is only for a .npy file.');
+  }
 
   await withTokun(options, async (tokun) => {
     const { info } = tokun;

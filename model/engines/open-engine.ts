@@ -71,8 +71,9 @@ export async function surveyEngines(weights: Weights, options: EngineOptions = {
 async function openTested(name: EngineName, weights: Weights, options: EngineOptions): Promise<Engine> {
   if (options.requireGpu) {
     if (name === 'native' || name === 'wasm') throw new Error('it runs on the CPU, and a GPU is required');
-    if (name === 'tensorflow' && !hasNvidiaDriver())
+    if (name === 'tensorflow' && !hasNvidiaDriver()) {
       throw new Error('it found no GPU: there is no NVIDIA driver');
+    }
   }
   const engine =
     name === 'native' ? new NativeEngine(weights, options) : await WorkerEngine.open(name, weights, options);

@@ -58,8 +58,9 @@ export async function fit(initial: Weights, random: Random, options: FitOptions)
 
 function drawNoise(tokens: number, most: number, random: Random): Float32Array {
   const noise = new Float32Array(tokens * DIM);
-  for (let at = 0; at < noise.length; at += DIM)
+  for (let at = 0; at < noise.length; at += DIM) {
     random.addNoise(noise.subarray(at, at + DIM), most * random.uniform());
+  }
   return noise;
 }
 

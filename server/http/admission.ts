@@ -42,8 +42,9 @@ export class Admission {
   }
 
   checkOpen(): void {
-    if (this.drained)
+    if (this.drained) {
       throw new TokunError('shutting_down', 'The server is shutting down. Try again shortly.');
+    }
   }
 
   private admit(request: FastifyRequest, reply: FastifyReply): void {
@@ -72,8 +73,9 @@ export class Admission {
     const deadline = setTimeout(expire, seconds * 1000, `${seconds} s (${flag})`);
     // A silent connection is the client's fault only while it owes us bytes, or has bytes to read.
     reply.raw.on('timeout', () => {
-      if (!request.raw.complete || reply.raw.writableLength > 0)
+      if (!request.raw.complete || reply.raw.writableLength > 0) {
         expire(`${idleTimeout} s of its last byte (--idle-timeout)`);
+      }
     });
 
     whenEnded(reply, () => {

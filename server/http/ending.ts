@@ -3,7 +3,8 @@ import type { FastifyReply } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
 
 /** Node queues pipelined requests without bound, and each holds memory until its turn to reply. */
-const MAX_PIPELINED = 32;
+const MAX_PIPELINED = { perConnection: 32, inAll: 1024 };
+let pipelined = 0;
 
 /** Only a reply that nobody will read carries it, so one instance serves. */
 export const CLIENT_GONE = new TokunError('request_timeout', 'The client closed the connection.');
@@ -23,7 +24,8 @@ export function whenEnded(reply: FastifyReply, listener: () => void): void {
   if (listeners) return void listeners.push(listener);
   open.set(reply, [listener]);
   reply.raw.once('close', () => end(open, reply));
-  if (open.size > MAX_PIPELINED) socket.destroy();
+  if (open.size === 1) return;
+  if (++pipelined > MAX_PIPELINED.inAll || open.size > MAX_PIPELINED.perConnection) socket.destroy();
 }
 
 function watch(socket: Socket): Map<FastifyReply, (() => void)[]> {
@@ -35,6 +37,6 @@ function watch(socket: Socket): Map<FastifyReply, (() => void)[]> {
 
 function end(open: Map<FastifyReply, (() => void)[]>, reply: FastifyReply): void {
   const listeners = open.get(reply);
-  open.delete(reply);
+  if (open.delete(reply) && open.size > 0) pipelined--;
   listeners?.forEach((listener) => listener());
 }

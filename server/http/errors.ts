@@ -61,8 +61,9 @@ function translate(error: Partial<FastifyError>, request: FastifyRequest): Tokun
   }
   if (statusCode === 403 || statusCode === 404) return new TokunError('not_found', 'There is no such file.');
   if (error.code === 'ERR_STREAM_PREMATURE_CLOSE') return CLIENT_GONE;
-  if (statusCode < 500)
+  if (statusCode < 500) {
     return new TokunError('invalid_input', `The request is malformed (${error.code ?? statusCode}).`);
+  }
   // The frames locate the bug. The message might hold a user's text.
   const frames = error.stack
     ?.replace(error.message ?? '', '')

@@ -37,8 +37,9 @@ export class Spool {
   }
 
   async *blocks(): AsyncIterable<Buffer> {
-    for (let position = 0, block; (block = await this.read(position)).length > 0; position += block.length)
+    for (let position = 0, block; (block = await this.read(position)).length > 0; position += block.length) {
       yield block;
+    }
   }
 
   close(): Promise<void> {

@@ -58,8 +58,9 @@ export class Api {
   }
 
   private async call<T>(path: string, body?: object): Promise<T> {
-    if (/[^!-~]/.test(this.key))
+    if (/[^!-~]/.test(this.key)) {
       throw new ApiError('An API key has only ASCII characters, and no spaces.', 401);
+    }
     const headers = {
       'content-type': 'application/json',
       ...(this.key && { authorization: `Bearer ${this.key}` }),

@@ -23,8 +23,9 @@ function element<K extends keyof HTMLElementTagNameMap>(
 export function alignCharacters(text: string, original: string[]): string[] {
   const characters = Array.from(text);
   for (let i = 0; characters.length < original.length && i < characters.length; i++) {
-    if (characters[i].length === 2 && original[i].length === 1)
+    if (characters[i].length === 2 && original[i].length === 1) {
       characters.splice(i, 1, ...characters[i].split(''));
+    }
   }
   return characters;
 }

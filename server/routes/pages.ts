@@ -1,12 +1,18 @@
 import fastifyStatic from '@fastify/static';
 import swaggerUi from '@fastify/swagger-ui';
 import { packageFile } from '../../model/package-files.js';
+import { Admission } from '../http/admission.js';
 import type { Routes } from './context.js';
 
 /** The playground loads nothing from elsewhere, and runs no inline script. */
 const POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-export const pageRoutes: Routes = (app) => {
+const MAX_DOWNLOADS = 256;
+
+export const pageRoutes: Routes = (app, { settings }) => {
+  // Each download holds a file and its buffers. They are counted apart, so that they cannot crowd out the API.
+  new Admission({ ...settings, maxRequests: Math.max(MAX_DOWNLOADS, settings.maxRequests) }).guard(app);
+
   const hidden = { schema: { hide: true } };
   app.register(fastifyStatic, {
     root: [packageFile('server/playground/public'), packageFile('dist/server/playground')],

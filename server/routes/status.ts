@@ -69,8 +69,9 @@ export const probeRoutes: Routes = (app, { tokun, admission }) => {
     },
     async () => {
       admission.checkOpen();
-      if (!tokun.ready)
+      if (!tokun.ready) {
         throw new TokunError('engine_unavailable', 'The engine is restarting. Try again shortly.');
+      }
       return { status: 'ready' as const };
     },
   );

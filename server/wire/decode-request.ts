@@ -81,14 +81,17 @@ function fromBase64(text: string, dtype: Dtype, scale: number, param: string): F
 function fromRows(rows: unknown[], dtype: Dtype, scale: number, param: string): Float32Array {
   const values = new Float32Array(rows.length * DIM);
   rows.forEach((row, r) => {
-    if (!Array.isArray(row))
+    if (!Array.isArray(row)) {
       throw invalid(`${param}[${r}]`, `must be a row of ${DIM} numbers, not ${kindOf(row)}.`);
-    if (row.length !== DIM)
+    }
+    if (row.length !== DIM) {
       throw invalid(`${param}[${r}]`, `has ${row.length} numbers, but a row must have ${DIM}.`);
+    }
     for (let i = 0; i < DIM; i++) {
       const value: unknown = row[i];
-      if (typeof value !== 'number')
+      if (typeof value !== 'number') {
         throw invalid(`${param}[${r}][${i}]`, `must be a number, not ${kindOf(value)}.`);
+      }
       // Floats labelled int8 would be scaled down, and decode to garbage.
       if (dtype === 'int8' && value !== (value << 24) >> 24) {
         throw invalid(`${param}[${r}][${i}]`, 'must be a whole number from -128 to 127, as dtype is int8.');

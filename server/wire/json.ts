@@ -39,8 +39,9 @@ function fits(text: string, { structures, commas }: JsonBudget): boolean {
 function explain(text: string, error: unknown): string {
   if (text.trim() === '') return 'it is empty';
   const reason = reasonOf(error);
-  if (/^Unexpected token '[NI]'/.test(reason) && /\b(NaN|Infinity)\b/.test(reason))
+  if (/^Unexpected token '[NI]'/.test(reason) && /\b(NaN|Infinity)\b/.test(reason)) {
     return 'it has NaN or Infinity';
+  }
   if (reason.includes('"') || reason.startsWith('Unexpected token')) return 'it has an unexpected character';
   return reason[0].toLowerCase() + reason.slice(1);
 }

@@ -36,15 +36,16 @@ function checkInput(value: unknown, context: z.RefinementCtx): unknown {
   const list: unknown[] = Array.isArray(value) ? value : [value];
   const at = list.findIndex((item) => typeof item !== 'string');
   if (at < 0) return value;
-  if (value === undefined)
+  if (value === undefined) {
     context.addIssue({ code: 'custom', message: 'is missing: send a string or a list of strings' });
-  else if (list === value)
+  } else if (list === value) {
     context.addIssue({ code: 'custom', path: [at], message: `must be a string, not ${kindOf(list[at])}` });
-  else
+  } else {
     context.addIssue({
       code: 'custom',
       message: `must be a string or a list of strings, not ${kindOf(value)}`,
     });
+  }
   return z.NEVER;
 }
 

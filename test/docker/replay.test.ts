@@ -45,11 +45,11 @@ async function replay() {
     else if (instruction === 'WORKDIR') mkdirSync((stage.cwd = join(stage.root, rest)), { recursive: true });
     else if (instruction === 'COPY') copy(stage, words);
     else if (instruction === 'RUN') await execute('sh', ['-c', rest], stage);
-    else if (instruction === 'ENV')
+    else if (instruction === 'ENV') {
       Object.assign(stage.env, Object.fromEntries(words.map((word) => word.split('='))));
-    else if (['ENTRYPOINT', 'CMD', 'HEALTHCHECK'].includes(instruction))
+    } else if (['ENTRYPOINT', 'CMD', 'HEALTHCHECK'].includes(instruction)) {
       stage[instruction] = JSON.parse(rest.slice(rest.indexOf('[')));
-    else if (instruction === 'USER') [stage.uid, stage.gid] = rest.split(':').map(Number);
+    } else if (instruction === 'USER') [stage.uid, stage.gid] = rest.split(':').map(Number);
     else if (instruction !== 'EXPOSE') throw new Error(`The replay does not know ${instruction}.`);
   }
   return stage;

@@ -47,8 +47,9 @@ test('bytes that are no text are refused', () => {
 
 test('a length must end in the last token', () => {
   for (const length of [17, 32]) expect(() => checkLength(length, 2, 16, 'length')).not.toThrow();
-  for (const length of [16, 33, 17.5])
+  for (const length of [16, 33, 17.5]) {
     expect(() => checkLength(length, 2, 16, 'length')).toThrow('from 17 to 32');
+  }
   expect(() => checkLength(-1, 0, 16, 'length')).toThrow('must be 0');
 });
 

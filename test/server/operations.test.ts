@@ -5,8 +5,9 @@ import { rawClient, startService } from '../support/service.js';
 test('a key guards the API, /info and /metrics, but not probes or pages', async () => {
   const service = await startService({ apiKey: 'secret' });
   const status = async (path, headers) => (await service.get(path, headers)).status;
-  for (const path of ['/health', '/ready', '/', '/docs', '/openapi.json'])
+  for (const path of ['/health', '/ready', '/', '/docs', '/openapi.json']) {
     expect(await status(path)).toBe(200);
+  }
   for (const path of ['/info', '/metrics', '/v1/models', '/%69nfo']) {
     expect([await status(path), await status(path, { authorization: 'bearer secret' })]).toEqual([401, 200]);
   }
@@ -68,8 +69,9 @@ test('metrics count requests, tokens, batches, queue time and latency', async ()
     'tokun_batch_size_tokens_sum{operation="encode"}': 2,
     'tokun_queue_duration_seconds_count{operation="decode"}': 1,
   };
-  for (const [name, value] of Object.entries(expected))
+  for (const [name, value] of Object.entries(expected)) {
     expect([name, await service.metric(name)]).toEqual([name, value]);
+  }
 });
 
 test("each request is logged once, under the caller's id or a new one", async () => {
@@ -95,8 +97,15 @@ test("no user's text reaches the log or the metrics, whatever goes wrong", async
   await service.post('/v1/embed', text, { 'content-type': `text/${text}` });
   await service.post('/v1/decode', { model: text, data: [] });
   await service.post('/v1/embed/stream', text);
-  for (const path of [`/${text}`, `/%zz${text}`, `/playground/${text}`, `/docs/static/${text}`, `/?${text}`])
+  for (const path of [
+    `/${text}`,
+    `/%zz${text}`,
+    `/playground/${text}`,
+    `/docs/static/${text}`,
+    `/?${text}`,
+  ]) {
     await service.get(path);
+  }
   const client = await rawClient(service.url);
   await client.write(`${text}\r\n\r\n`);
   expect(await client.readAll()).toContain('400');

@@ -111,6 +111,30 @@ test('a client that pipelines without end is cut off', async () => {
   await expectRecovery(service);
 });
 
+test('downloads that nobody reads are bounded, apart from the API', async () => {
+  const service = await startService({ maxRequests: 2 });
+  const download = 'GET /docs/static/swagger-ui-bundle.js HTTP/1.1\r\nhost: localhost\r\n\r\n';
+  const clients = await Promise.all(Array.from({ length: 16 }, () => rawClient(service.url)));
+  for (const client of clients) {
+    await client.write(download.repeat(30));
+    await service.get('/health');
+  }
+  // Socket buffers swallow a few downloads, so a few places may be free again, but not thirty.
+  const late = await rawClient(service.url);
+  await late.write(download.repeat(29) + download.replace('host:', 'connection: close\r\nhost:'));
+  expect((await late.readAll()).includes('HTTP/1.1 429')).toBe(true);
+  await expectRecovery(service);
+  for (const client of clients) client.socket.destroy();
+  await expect.poll(async () => (await service.get('/openapi.json')).status).toBe(200);
+});
+
+test('an error leaves the connection open for the next request', async () => {
+  const client = await rawClient((await startService()).url);
+  await client.post('/v1/embed', '{');
+  await client.post('/v1/embed', '{"input":""}', { connection: 'close' });
+  expect(await client.readAll()).toMatch(/^HTTP\/1.1 400.*HTTP\/1.1 200/s);
+});
+
 test('a body that stalls gets a 408, and a silent connection is closed', async () => {
   const service = await startService({ idleTimeout: 2 });
   const [silent, stalled] = [await rawClient(service.url), await rawClient(service.url)];

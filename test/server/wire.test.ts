@@ -37,8 +37,9 @@ test('lines are the same wherever the blocks are cut', async () => {
       for await (const line of splitLines(
         parts.map((part) => Buffer.from(part)),
         4,
-      ))
+      )) {
         lines.push(line && String(line));
+      }
       const expected = parts.join('').split('\n');
       if (expected.at(-1) === '') expected.pop();
       expect(lines).toEqual(expected.map((line) => (line.length > 4 ? null : line)));

@@ -22,10 +22,11 @@ export interface Addon {
 
 export function loadAddon(): Addon {
   const path = packageFile('build/tokun.node');
-  if (!existsSync(path))
+  if (!existsSync(path)) {
     throw new Error(
       'it is not built: install GCC or Clang, then run `npm rebuild tokun`, or `npm run setup` in a clone',
     );
+  }
   return createRequire(import.meta.url)(path) as Addon;
 }
 

@@ -99,8 +99,9 @@ export class FoldedModel implements Codec {
     for (const part of ['kernel', 'bias']) {
       const whole = this.take(`decoder.${this.groups.length - 1}.dense.${part}`);
       const slices = tf.split(whole, this.groups[0], whole.rank - 1);
-      for (const position of this.decodedPositions())
+      for (const position of this.decodedPositions()) {
         this.tensors[`byte.${position}.${part}`] = slices[position];
+      }
       const head = this.tensors[`decoder.head.${part}`];
       this.tensors[`plane.head.${part}`] = tf.split(head, [PLANES, BYTE_VALUES - PLANES], head.rank - 1)[0];
     }

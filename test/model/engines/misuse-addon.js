@@ -17,10 +17,12 @@ function refuses(message, name, ...args) {
 refuses(/Int32Array/, 'create');
 refuses(/Int32Array/, 'create', [4], parameters, kernels, 1);
 refuses(/Float32Array/, 'create', groups, new Float64Array(parameters.length), kernels, 1);
-for (const name of ['sse9', 'x'.repeat(999), 5])
+for (const name of ['sse9', 'x'.repeat(999), 5]) {
   refuses(/instruction set/, 'create', groups, parameters, name, 1);
-for (const threads of [0, -1, 1025, 2 ** 32 + 1, NaN, '1'])
+}
+for (const threads of [0, -1, 1025, 2 ** 32 + 1, NaN, '1']) {
   refuses(/threads/, 'create', groups, parameters, kernels, threads);
+}
 for (const length of [0, parameters.length - 1, parameters.length + 1]) {
   refuses(/number of parameters/, 'create', groups, new Float32Array(length), kernels, 1);
 }
@@ -38,8 +40,9 @@ for (const sizes of [
   refuses(/group/, 'create', Int32Array.from(sizes), parameters, kernels, 1);
 }
 for (const other of [undefined, null, {}, 1]) {
-  for (const name of ['encode', 'decode', 'release'])
+  for (const name of ['encode', 'decode', 'release']) {
     refuses(/must be a network/, name, other, new Uint8Array(4));
+  }
 }
 refuses(/Uint8Array/, 'encode', network);
 refuses(/Uint8Array/, 'encode', network, new Float32Array(4));
