@@ -4,7 +4,8 @@ import { z } from 'zod';
 import { Batcher } from './model/batcher.js';
 import { tokenBytes, tokenCharacters } from './model/config.js';
 import type { Engine } from './model/engines/engine.js';
-import { BACKENDS, openEngine } from './model/engines/open-engine.js';
+import { openEngine } from './model/engines/open-engine.js';
+import { loadOptions } from './model/load-options.js';
 import type {
   CallOptions,
   Decodable,
@@ -37,13 +38,6 @@ export type { Accuracy } from './pipeline/score.js';
 export { detokenize, SPECIAL_TOKENS, tokenize, type Tokenized } from './pipeline/text.js';
 export { VERSION } from './model/package-files.js';
 
-const loadOptions = z.strictObject({
-  backend: z.enum(BACKENDS).default('auto'),
-  weights: z.string().optional(),
-  threads: z.int().min(1).max(1024).optional(),
-  maxBatchTokens: z.int().min(1).max(65_536).optional(),
-  requireGpu: z.boolean().optional(),
-});
 const textsArgument = z.object({ texts: z.array(z.string()) });
 const documentsArgument = z.object({
   documents: z.array(

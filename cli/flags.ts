@@ -2,7 +2,7 @@
 import { Option, type Command } from 'commander';
 import { z } from 'zod';
 import { TokunError } from '../pipeline/errors.js';
-import { validate } from '../pipeline/validate.js';
+import { parseNumber, validate } from '../pipeline/validate.js';
 
 interface Field {
   type?: string;
@@ -73,5 +73,5 @@ function fromEnvironment(key: string): string | undefined {
 function convert(value: string | true | undefined, { type }: Field): unknown {
   if (typeof value !== 'string' || type === 'string') return value;
   if (type === 'boolean') return z.stringbool().safeParse(value).data ?? value;
-  return value.trim() === '' || Number.isNaN(Number(value)) ? value : Number(value);
+  return parseNumber(value);
 }

@@ -1,14 +1,10 @@
 import type { Command } from 'commander';
-import { z } from 'zod';
-import { BACKENDS, Tokun, type LoadOptions } from '../index.js';
+import type { z } from 'zod';
+import { Tokun, type LoadOptions } from '../index.js';
+import { loadOptions } from '../model/load-options.js';
 import { addFlags } from './flags.js';
 
-const modelOptions = z.object({
-  backend: z.enum(BACKENDS).default('auto').describe('the engine'),
-  weights: z.string().optional().describe('a .safetensors file, in place of the shipped weights'),
-  threads: z.int().min(1).max(1024).optional().describe('CPU threads; by default one for each core'),
-  requireGpu: z.boolean().default(false).describe('fail rather than run on a CPU'),
-});
+const modelOptions = loadOptions.omit({ maxBatchTokens: true });
 
 /** The flags of every command that loads a model. */
 export function addModelFlags(command: Command): () => z.output<typeof modelOptions> {

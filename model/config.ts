@@ -1,10 +1,9 @@
 import { z } from 'zod';
+import { product } from '../pipeline/arrays.js';
 import { DIM } from '../pipeline/embeddings.js';
 import { CHARACTER_BYTES } from '../pipeline/text.js';
 
 export const BYTE_VALUES = 256;
-
-const product = (numbers: readonly number[]): number => numbers.reduce((a, b) => a * b, 1);
 
 export const configSchema = z.object({
   /** How many rows each encoder block joins. The decoder splits them again, in reverse. */

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { product } from '../pipeline/arrays.js';
 import { findNonFinite } from '../pipeline/dtypes.js';
 import { reasonOf, TokunError } from '../pipeline/errors.js';
 import { configSchema, tensorShapes, type ModelConfig } from './config.js';
@@ -69,7 +70,7 @@ function fromSafetensors({ metadata, tensors: stored }: Safetensors): Weights {
     if (tensor.shape.join() !== shape.join()) {
       throw new Error(`gives tensor "${name}" the shape [${tensor.shape.join()}], not [${shape.join()}]`);
     }
-    const size = shape.reduce((bytes, length) => bytes * length, Float32Array.BYTES_PER_ELEMENT);
+    const size = product(shape) * Float32Array.BYTES_PER_ELEMENT;
     if (tensor.bytes.length !== size) {
       throw new Error(`has ${tensor.bytes.length} bytes for tensor "${name}", not ${size}`);
     }

@@ -1,4 +1,4 @@
-// IEEE 754 half precision. Node 20 has no Float16Array, and its polyfills are too slow for whole replies.
+// IEEE 754 half precision. Node 20 has no Float16Array. Tests hold this to a reference implementation.
 
 const single = new Float32Array(1);
 const singleBits = new Uint32Array(single.buffer);

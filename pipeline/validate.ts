@@ -10,6 +10,13 @@ export function validate<S extends z.ZodType>(schema: S, value: unknown, subject
   throw toError(issue, subject);
 }
 
+/** For flags and query strings, which hold only text. What is no number stays as it is, for a schema to refuse. */
+export function parseNumber(value: unknown): unknown {
+  return typeof value === 'string' && value.trim() !== '' && !Number.isNaN(Number(value))
+    ? Number(value)
+    : value;
+}
+
 export function kindOf(value: unknown): string {
   if (value === null) return 'null';
   if (Array.isArray(value)) return 'a list';

@@ -1,6 +1,13 @@
 import type { Tokun } from '../index.js';
 import { chunksOf } from './wire/chunks.js';
-import { embeddedJson, embedFormat, embedJson, tokenizeJson, type Pieces } from './wire/replies.js';
+import {
+  decodedTexts,
+  embeddedJson,
+  embedFormat,
+  embedJson,
+  tokenizeJson,
+  type Pieces,
+} from './wire/replies.js';
 
 export interface Example {
   request: unknown;
@@ -17,9 +24,9 @@ const join = (pieces: Pieces): string => Buffer.concat([...chunksOf(pieces)]).to
  */
 export async function makeExamples(tokun: Tokun): Promise<Record<string, Example>> {
   const input = EXAMPLE_TEXT;
-  const { model, tokenCharacters } = tokun.info;
+  const { tokenCharacters } = tokun.info;
   const documents = await tokun.embed([input]);
-  const [text] = await tokun.decode(documents);
+  const texts = await tokun.decode(documents);
   const format = embedFormat(tokun.info, 'int8', 'base64');
   const embedded: unknown = JSON.parse(join(embedJson(documents, format)));
   const item = join(embeddedJson({ index: 0, line: 1, id: 'a' }, documents[0], format));
@@ -30,7 +37,7 @@ export async function makeExamples(tokun: Tokun): Promise<Record<string, Example
       reply: JSON.parse(join(tokenizeJson(tokun.tokenize([input]), tokenCharacters * 4))),
     },
     '/v1/embed': { request: { input, dtype: 'int8', encoding: 'base64' }, reply: embedded },
-    '/v1/decode': { request: embedded, reply: { model, data: [{ index: 0, text }] } },
+    '/v1/decode': { request: embedded, reply: decodedTexts(tokun.info, texts) },
     '/v1/roundtrip': {
       request: { input, noise: 0.1, seed: 1 },
       reply: await tokun.roundTrip([input], { noise: 0.1, seed: 1 }),

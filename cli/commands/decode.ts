@@ -5,6 +5,7 @@ import { checkEmbeddings } from '../../pipeline/embeddings.js';
 import { isNpy, readNpy } from '../../pipeline/npy.js';
 import { checkLength } from '../../pipeline/text.js';
 import { readDecodeRequest } from '../../server/wire/decode-request.js';
+import { decodedTexts } from '../../server/wire/replies.js';
 import { addFlags } from '../flags.js';
 import { print, printJson, readInput } from '../io.js';
 import { addModelFlags, withTokun } from '../model-flags.js';
@@ -37,7 +38,7 @@ decodeCommand.action(async (file: string | undefined) => {
     const texts = await tokun.decode(
       isNpy(bytes) ? [fromNpy(bytes, info, length)] : readDecodeRequest(bytes, { info, subject }),
     );
-    if (json) return printJson({ model: info.model, data: texts.map((text, index) => ({ index, text })) });
+    if (json) return printJson(decodedTexts(info, texts));
     if (texts.some((text) => /\p{Surrogate}/u.test(text))) {
       throw new TokunError(
         'invalid_text_encoding',

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
-import { z } from 'zod';
 import { Tokun } from '../../index.js';
+import { loadOptions } from '../../model/load-options.js';
 import { serverOptions, withDerivedLimits } from '../../server/settings.js';
 import { addFlags } from '../flags.js';
 import { addModelFlags } from '../model-flags.js';
@@ -9,14 +9,7 @@ export const serveCommand = new Command('serve').description('run the HTTP servi
 const modelFlags = addModelFlags(serveCommand);
 const flags = addFlags(
   serveCommand,
-  serverOptions.extend({
-    maxBatchTokens: z
-      .int()
-      .min(1)
-      .max(65_536)
-      .optional()
-      .describe('tokens in one engine call; by default what suits the engine'),
-  }),
+  serverOptions.extend({ maxBatchTokens: loadOptions.shape.maxBatchTokens }),
   { env: true },
 );
 

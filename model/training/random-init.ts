@@ -1,3 +1,4 @@
+import { product } from '../../pipeline/arrays.js';
 import type { Random } from '../../pipeline/random.js';
 import { tensorShapes, type ModelConfig } from '../config.js';
 import type { Weights } from '../weights.js';
@@ -6,8 +7,7 @@ import type { Weights } from '../weights.js';
 export function blankWeights(config: ModelConfig): Weights {
   const tensors: Weights['tensors'] = {};
   for (const [name, shape] of tensorShapes(config)) {
-    const size = shape.reduce((a, b) => a * b);
-    tensors[name] = new Float32Array(size).fill(/\.(gamma|scale)$/.test(name) ? 1 : 0);
+    tensors[name] = new Float32Array(product(shape)).fill(/\.(gamma|scale)$/.test(name) ? 1 : 0);
   }
   return { config, tensors };
 }

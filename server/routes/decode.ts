@@ -4,6 +4,7 @@ import { DIM } from '../../pipeline/embeddings.js';
 import { DecodeParser } from '../decode-parser.js';
 import { readBody } from '../http/body.js';
 import { bodyTooLarge, decodeBodyBytes } from '../wire/limits.js';
+import { decodedTexts } from '../wire/replies.js';
 import { decodeReply, decodeRequest } from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
 import { queue } from './work.js';
@@ -41,7 +42,7 @@ export const decodeRoutes: Routes = (app, context) => {
         inputs: documents.length,
       };
       const texts = await queue(request, context, size, (signal) => tokun.decode(documents, { signal }));
-      return { model: tokun.info.model, data: texts.map((text, index) => ({ index, text })) };
+      return decodedTexts(tokun.info, texts);
     },
   );
 };

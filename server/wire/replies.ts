@@ -5,7 +5,7 @@ import { bytesOf, dequantize, quantize, type Dtype } from '../../pipeline/dtypes
 import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../pipeline/npy.js';
 import { numberRows } from './number-rows.js';
-import type { EmbedFormat } from './schemas.js';
+import type { DecodeReply, EmbedFormat } from './schemas.js';
 
 export type Pieces = Iterable<string | Buffer>;
 
@@ -18,6 +18,10 @@ export function embedFormat(
   encoding: EmbedFormat['encoding'],
 ): EmbedFormat {
   return { model, dim: DIM, dtype, encoding, scale: dtype === 'int8' ? int8Scale : undefined };
+}
+
+export function decodedTexts({ model }: TokunInfo, texts: string[]): DecodeReply {
+  return { model, data: texts.map((text, index) => ({ index, text })) };
 }
 
 /** The JSON of `fields`, with one more field whose value comes in pieces. */

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { DTYPES } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
-import { kindOf } from '../../pipeline/validate.js';
+import { kindOf, parseNumber } from '../../pipeline/validate.js';
 
 /** The schemas that OpenAPI lists by name. */
 export const components = z.registry<{ id?: string; description?: string } & Record<string, unknown>>();
@@ -105,18 +105,17 @@ export const decodeRequest = z.object({
 });
 export const decodeReply = z.object({ model, data: z.array(z.object({ index, text: z.string() })) });
 
+export type DecodeReply = z.output<typeof decodeReply>;
+
 const share = z.number().min(0).max(1);
 const accuracy = described(
   z.object({ byte: share, character: share, token: share }),
   'The shares of bytes, characters and tokens that came back wholly right. Padding is not scored.',
   { id: 'Accuracy' },
 );
-/** A query string holds only text. Anything that is no number stays text, and so is refused. */
-const numeric = (value: unknown): unknown =>
-  typeof value === 'string' && value.trim() && !Number.isNaN(Number(value)) ? Number(value) : value;
 export const roundTripQuery = z.strictObject({
-  noise: z.preprocess(numeric, noise).optional(),
-  seed: z.preprocess(numeric, seed).optional(),
+  noise: z.preprocess(parseNumber, noise).optional(),
+  seed: z.preprocess(parseNumber, seed).optional(),
 });
 export const roundTripRequest = z.strictObject({ input, noise: noise.optional(), seed: seed.optional() });
 export const roundTripReply = z.object({

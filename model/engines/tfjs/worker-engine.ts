@@ -5,8 +5,6 @@ import type { TfjsBackend } from './backends.js';
 import type { Argument, Calls, Result } from './protocol.js';
 import { WorkerProcess } from './worker-process.js';
 
-/** A call that takes longer than this has hung. */
-const CALL_TIMEOUT_MS = 120_000;
 /** Deaths, with no successful call between them, after which a worker is not replaced. */
 const MAX_CRASHES = 5;
 
@@ -74,7 +72,7 @@ export class WorkerEngine implements Engine {
   }
 
   private async start(requireGpu = false): Promise<void> {
-    const worker = (this.worker = new WorkerProcess(CALL_TIMEOUT_MS));
+    const worker = (this.worker = new WorkerProcess());
     try {
       const device = await worker.call('start', { backend: this.name, threads: this.options.threads });
       if (requireGpu && !device.gpu) throw new Error(`it found no GPU, only ${device.description}`);

@@ -3,6 +3,9 @@ import type { Socket } from 'node:net';
 import { packageFile } from '../../package-files.js';
 import type { Argument, Calls, Reply, Request, Result } from './protocol.js';
 
+/** A call that takes longer than this has hung, and the process is killed. */
+const CALL_TIMEOUT_MS = 120_000;
+
 /**
  * One worker, from birth to death. It is a process, not a thread: a fault in a GPU driver then spares the
  * server, and TensorFlow's binding can be loaded only once in a process, so a thread could not be replaced.
@@ -14,8 +17,7 @@ export class WorkerProcess {
   private endReason: string | undefined;
   private deliver: ((reply: Reply) => void) | undefined;
 
-  /** A call that takes longer than `timeoutMs` kills the process. */
-  constructor(private readonly timeoutMs: number) {
+  constructor() {
     this.child = fork(packageFile('dist/model/engines/tfjs/worker.js'), {
       serialization: 'advanced',
       execArgv: [],
@@ -51,8 +53,8 @@ export class WorkerProcess {
   async call<M extends keyof Calls>(method: M, argument: Argument<M>): Promise<Result<M>> {
     if (this.endReason) throw new Error(this.endReason);
     const watchdog = setTimeout(
-      () => void this.kill(`its worker gave no answer in ${this.timeoutMs / 1000} s`),
-      this.timeoutMs,
+      () => void this.kill(`its worker gave no answer in ${CALL_TIMEOUT_MS / 1000} s`),
+      CALL_TIMEOUT_MS,
     );
     const reply = await new Promise<Reply>((resolve) => {
       this.deliver = resolve;
