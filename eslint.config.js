@@ -3,7 +3,7 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-/** Imports point one way: cli -> server -> index.ts -> model -> pipeline. */
+/** Imports point one way: cli -> server, corpus -> index.ts -> model -> pipeline. */
 function forbid(files, ...patterns) {
   const message = 'Imports point one way: see docs/architecture.md.';
   return {
@@ -41,11 +41,12 @@ export default defineConfig(
   },
   forbid(
     ['pipeline/**'],
-    folder('model|index|server|cli'),
+    folder('model|index|corpus|server|cli'),
     '^@tensorflow/',
     '^node:(fs|net|http|child_process)',
   ),
-  forbid(['model/**'], folder('index|server|cli')),
-  forbid(['index.ts'], folder('server|cli'), '^@tensorflow/'),
-  forbid(['server/**'], folder('cli'), '/model/(?!package-files)', '^@tensorflow/'),
+  forbid(['model/**'], folder('index|corpus|server|cli')),
+  forbid(['index.ts'], folder('corpus|server|cli'), '^@tensorflow/'),
+  forbid(['corpus/**'], folder('server|cli'), '/model/(?!files)', '^@tensorflow/'),
+  forbid(['server/**'], folder('corpus|cli'), '/model/(?!package-files)', '^@tensorflow/'),
 );

@@ -11,18 +11,22 @@ import type {
   Decodable,
   Embedded,
   LoadOptions,
+  Packed,
+  PackOptions,
   RoundTripOptions,
   RoundTripReport,
   TokunEvent,
   TokunInfo,
 } from './model/tokun-types.js';
 import { loadWeights, modelId } from './model/weights.js';
+import { concatenate } from './pipeline/arrays.js';
+import { DTYPES, quantize } from './pipeline/dtypes.js';
 import { checkEmbeddings, DIM } from './pipeline/embeddings.js';
 import { TokunError } from './pipeline/errors.js';
 import { Random } from './pipeline/random.js';
 import { Score } from './pipeline/score.js';
 import { checkLength, detokenize, tokenizeBy, type Tokenized } from './pipeline/text.js';
-import { validate } from './pipeline/validate.js';
+import { signalOption, validate } from './pipeline/validate.js';
 
 export type { EngineName } from './model/engines/engine.js';
 export { BACKENDS, type Backend } from './model/engines/open-engine.js';
@@ -47,8 +51,9 @@ const documentsArgument = z.object({
     }),
   ),
 });
+const packOptions = z.strictObject({ signal: signalOption, dtype: z.enum(DTYPES).default('float32') });
 const roundTripOptions = z.strictObject({
-  signal: z.instanceof(AbortSignal, { error: 'must be an AbortSignal' }).optional(),
+  signal: signalOption,
   noise: z.number().min(0).default(0),
   seed: z.int().default(() => randomInt(2 ** 32)),
 });
@@ -113,6 +118,21 @@ export class Tokun {
         signal,
       );
       return tokenized.map(({ length, tokens }, i) => ({ length, tokens, embeddings: embeddings[i] }));
+    });
+  }
+
+  /** All the texts' tokens as one `[tokens, 256]` array, already in `dtype`. The fastest way to embed. */
+  embedPacked(texts: readonly string[], options: PackOptions = {}): Promise<Packed> {
+    return this.track(async () => {
+      const { dtype, signal } = validate(packOptions, options, 'options');
+      const tokenized = this.tokenize(texts);
+      const bytes = concatenate(
+        tokenized.map(({ bytes }) => bytes),
+        Uint8Array,
+      );
+      const [floats] = await this.batcher.encode([bytes], signal);
+      const embeddings = quantize(floats, dtype, this.info.int8Scale);
+      return { lengths: tokenized.map(({ length }) => length), tokens: floats.length / DIM, embeddings };
     });
   }
 

@@ -75,3 +75,8 @@ export function table(rows: string[][]): string {
     )
     .join('');
 }
+
+/** Such as `1 shard` or `1,024 shards`. */
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}

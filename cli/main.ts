@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { TokunError, VERSION } from '../index.js';
 import { reasonOf } from '../pipeline/errors.js';
+import { corpusCommand } from './commands/corpus.js';
 import { decodeCommand } from './commands/decode.js';
 import { embedCommand } from './commands/embed.js';
 import { evalCommand } from './commands/eval.js';
@@ -31,11 +32,13 @@ for (const command of [
   embedCommand,
   decodeCommand,
   roundTripCommand,
+  corpusCommand,
   trainCommand,
   evalCommand,
   infoCommand,
 ]) {
-  program.addCommand(command.copyInheritedSettings(program));
+  program.addCommand(command);
+  for (const each of [command, ...command.commands]) each.copyInheritedSettings(program);
 }
 
 /** Every failure becomes one line and an exit code here. */

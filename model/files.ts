@@ -45,7 +45,9 @@ export async function checkWritable(path: string): Promise<void> {
   }
 }
 
-function fileError(verb: string, path: string, error: unknown): TokunError {
+export function fileError(verb: string, path: string, error: unknown): TokunError {
   const reason = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? reasonOf(error);
-  return new TokunError('file_error', `Cannot ${verb} ${JSON.stringify(path)}: ${reason}.`);
+  return new TokunError('file_error', `Cannot ${verb} ${JSON.stringify(path)}: ${reason}.`, null, {
+    cause: error,
+  });
 }

@@ -1,4 +1,5 @@
 // The shapes of the library's arguments and results.
+import type { Dtype, Quantized } from '../pipeline/dtypes.js';
 import type { Accuracy } from '../pipeline/score.js';
 import type { BatchEvent } from './batcher.js';
 import type { EngineEvent, EngineName } from './engines/engine.js';
@@ -35,6 +36,19 @@ export interface Embedded {
   tokens: number;
   /** `tokens` rows of 256, row-major. */
   embeddings: Float32Array;
+}
+
+export interface PackOptions extends CallOptions {
+  /** Default: `float32`. */
+  dtype?: Dtype;
+}
+
+export interface Packed {
+  /** Code points in each text. Each text starts on a row of its own. */
+  lengths: number[];
+  tokens: number;
+  /** `tokens` rows of 256, row-major. */
+  embeddings: Quantized;
 }
 
 export interface Decodable {

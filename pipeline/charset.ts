@@ -17,49 +17,59 @@ export function markedCharset(bytes: Uint8Array): string | undefined {
   return MARKS.find(([, mark]) => mark.every((byte, i) => bytes[i] === byte))?.[0];
 }
 
+/** The usual spelling of a charset's name. Throws if it is not known. `subject` is what names it. */
+export function charsetName(charset: string, subject = '--encoding'): string {
+  const name = charset.toLowerCase().replace(/^utf[-_]?(8|16|32)[-_]?/, 'utf-$1');
+  // iconv-lite also knows transfer encodings and internal codecs, which are not charsets.
+  const internal = /^(base64|hex|binary|cesu8|utf7.*|unicode11utf7)$/.test(plainName(name));
+  if (name === 'utf-8' || (iconv().encodingExists(name) && !internal)) return name;
+  throw new TokunError(
+    'unsupported_charset',
+    `${subject} names an unknown charset. Use utf-8, utf-16, utf-32 or a code page such as windows-1252.`,
+  );
+}
+
 /**
  * Decodes `bytes` as `charset`: by default UTF-8, or what a byte-order mark announces. A leading U+FEFF
  * is kept as text, unless it is what gave the byte order. `subject` names the bytes in errors.
  */
 export function decodeText(bytes: Uint8Array, subject: string, charset?: string): string {
-  const name = charset?.toLowerCase().replace(/^utf[-_]?(8|16|32)[-_]?/, 'utf-$1');
+  const decodeAs = (name: string): string => {
+    const text = decodeStrictly(bytes, name);
+    if (text !== undefined) return text;
+    const message = `${subject} is not valid ${name.toUpperCase()}. Convert it to UTF-8.`;
+    throw new TokunError('invalid_text_encoding', message);
+  };
+  const name = charset === undefined ? undefined : charsetName(charset, subject);
   const marked = markedCharset(bytes);
-  if (name === undefined && marked) return decodeAs(marked, bytes, subject).slice(1);
+  if (name === undefined && marked) return decodeAs(marked).slice(1);
   if (name === 'utf-16' || name === 'utf-32') {
     const littleEndian = bytes[0] === 0xff && bytes[1] === 0xfe;
-    return decodeAs(name + (littleEndian ? 'le' : 'be'), bytes, subject).replace(/^\ufeff/, '');
+    return decodeAs(name + (littleEndian ? 'le' : 'be')).replace(/^\ufeff/, '');
   }
-  return decodeAs(name ?? 'utf-8', bytes, subject);
+  return decodeAs(name ?? 'utf-8');
 }
 
-function decodeAs(charset: string, bytes: Uint8Array, subject: string): string {
+/** Undefined if a byte is not valid in `charset`, which must be a known one. */
+export function decodeStrictly(bytes: Uint8Array, charset: string): string | undefined {
   const buffer = bytesOf(bytes);
-  if (charset === 'utf-8') {
-    if (isUtf8(buffer)) return buffer.toString('utf8');
-    throw invalid(subject, charset);
-  }
-
-  const iconv = createRequire(import.meta.url)('iconv-lite') as typeof iconvLite;
-  // iconv-lite also knows transfer encodings and internal codecs, which are not charsets.
-  const plainName = charset.replace(/:\d{4}$|[^0-9a-z]/g, '');
-  if (!iconv.encodingExists(charset) || /^(base64|hex|binary|cesu8|utf7.*|unicode11utf7)$/.test(plainName)) {
-    throw new TokunError(
-      'unsupported_charset',
-      `${subject} names an unknown charset. Use utf-8, utf-16, utf-32 or a code page such as windows-1252.`,
-    );
-  }
-  const text = iconv.decode(buffer, charset, { stripBOM: false });
+  if (charset === 'utf-8') return isUtf8(buffer) ? buffer.toString('utf8') : undefined;
+  const text = iconv().decode(buffer, charset, { stripBOM: false });
   // Only a Unicode charset can spell U+FFFD; in any other it marks a bad byte.
-  const valid = /^(utf|ucs|gb18030)/.test(plainName)
-    ? iconv.encode(text, charset).equals(buffer)
-    : !text.includes('\ufffd');
-  if (!valid) throw invalid(subject, charset);
-  return text;
+  const valid = /^(utf|ucs)/.test(plainName(charset))
+    ? iconv().encode(text, charset).equals(buffer)
+    : !text.includes('\ufffd') ||
+      (plainName(charset) === 'gb18030' && iconv().encode(text, charset).equals(buffer));
+  return valid ? text : undefined;
 }
 
-function invalid(subject: string, charset: string): TokunError {
-  return new TokunError(
-    'invalid_text_encoding',
-    `${subject} is not valid ${charset.toUpperCase()}. Convert it to UTF-8.`,
-  );
+function plainName(charset: string): string {
+  return charset.replace(/:\d{4}$|[^0-9a-z]/g, '');
+}
+
+let loaded: typeof iconvLite | undefined;
+
+/** Loaded on first use: UTF-8 does not need it. */
+function iconv(): typeof iconvLite {
+  return (loaded ??= createRequire(import.meta.url)('iconv-lite') as typeof iconvLite);
 }

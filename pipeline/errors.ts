@@ -23,6 +23,12 @@ export type ErrorCode =
   | 'invalid_setting'
   | 'invalid_weights'
   | 'file_error'
+  | 'invalid_record'
+  | 'missing_field'
+  | 'invalid_corpus'
+  | 'corpus_mismatch'
+  | 'disk_full'
+  | 'queue_unavailable'
   | 'listen_failed'
   | 'engine_unavailable'
   | 'engine_failed'
@@ -39,8 +45,9 @@ export class TokunError extends Error {
     message: string,
     /** The field at fault, such as `data[0].length`. */
     readonly param: string | null = null,
+    options?: ErrorOptions,
   ) {
-    super(message);
+    super(message, options);
   }
 }
 

@@ -8,8 +8,18 @@ const DESCRIPTORS: Record<Dtype, string> = { float32: '<f4', float16: '<f2', int
 
 /** What comes before the row-major values in a version 1.0 file. */
 export function npyHeader(dtype: Dtype, rows: number): Buffer {
-  const fields = `{'descr': '${DESCRIPTORS[dtype]}', 'fortran_order': False, 'shape': (${rows}, ${DIM}), }`;
-  const header = Buffer.alloc(128, ' '); // values start on a multiple of 64
+  return headerOf(`'${DESCRIPTORS[dtype]}'`, `${rows}, ${DIM}`, 128);
+}
+
+/** The same for a table of int64 columns, as a structured array. */
+export function npyTableHeader(columns: readonly string[], rows: number): Buffer {
+  return headerOf(`[${columns.map((name) => `('${name}', '<i8')`).join(', ')}]`, `${rows},`, 256);
+}
+
+/** `size` is a multiple of 64, with room for any number of rows. */
+function headerOf(descriptor: string, shape: string, size: number): Buffer {
+  const fields = `{'descr': ${descriptor}, 'fortran_order': False, 'shape': (${shape}), }`;
+  const header = Buffer.alloc(size, ' ');
   MAGIC.copy(header);
   header.set([1, 0], 6);
   header.writeUInt16LE(header.length - 10, 8);

@@ -27,6 +27,7 @@ export interface Tokenized {
 
 /** Counts code points. A lone surrogate is one. */
 export function countCharacters(text: string): number {
+  if (!/[\ud800-\udbff]/.test(text)) return text.length;
   let count = 0;
   for (let at = 0; at < text.length; count++) at += text.codePointAt(at)! > 0xffff ? 2 : 1;
   return count;
@@ -34,6 +35,22 @@ export function countCharacters(text: string): number {
 
 export function countTokens(length: number, tokenCharacters: number): number {
   return Math.ceil(length / tokenCharacters);
+}
+
+/** Recuts the parts of one text so that all but the last are whole tokens, and none ends inside a character. */
+export function* wholeTokens(parts: Iterable<string>, tokenCharacters: number): Iterable<string> {
+  let held = '';
+  for (const part of parts) {
+    const text = held + part;
+    let end = text.length;
+    // At least one character waits, since it may be the first half of a pair.
+    for (let keep = countCharacters(text) % tokenCharacters || tokenCharacters; keep > 0 && end > 0; keep--) {
+      end -= (text.codePointAt(end - 2) ?? 0) > 0xffff ? 2 : 1;
+    }
+    if (end > 0) yield text.slice(0, end);
+    held = text.slice(end);
+  }
+  if (held) yield held;
 }
 
 /** Cuts text into the 16-character tokens of the shipped model. */

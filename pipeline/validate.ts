@@ -1,5 +1,7 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 import { fieldError, TokunError } from './errors.js';
+
+export const signalOption = z.instanceof(AbortSignal, { error: 'must be an AbortSignal' }).optional();
 
 /** Parses `value`, or throws an error that names the first field at fault. `subject` names the whole. */
 export function validate<S extends z.ZodType>(schema: S, value: unknown, subject: string): z.output<S> {

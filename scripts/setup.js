@@ -84,6 +84,7 @@ await main(() => {
         'index.ts',
         'pipeline',
         'model',
+        'corpus',
         'server',
         'cli',
         'bench',

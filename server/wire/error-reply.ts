@@ -27,7 +27,13 @@ const STATUSES: Record<ErrorCode, number> = {
   file_error: 503,
   shutting_down: 503,
   // No request can cause these.
+  corpus_mismatch: 500,
+  disk_full: 500,
   internal_error: 500,
+  invalid_corpus: 500,
+  invalid_record: 500,
+  missing_field: 500,
+  queue_unavailable: 500,
   invalid_setting: 500,
   invalid_weights: 500,
   listen_failed: 500,

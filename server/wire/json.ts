@@ -1,4 +1,5 @@
-import { reasonOf, TokunError } from '../../pipeline/errors.js';
+import { TokunError } from '../../pipeline/errors.js';
+import { explainJson } from '../../pipeline/json-error.js';
 
 /** A few megabytes of `[{},{},...` parse into gigabytes, so JSON is measured before it is parsed. */
 export interface JsonBudget {
@@ -16,7 +17,7 @@ export function parseJson(text: string, subject: string, budget?: JsonBudget): u
   try {
     return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   } catch (error) {
-    throw new TokunError('invalid_json', `${subject} is not valid JSON: ${explain(text, error)}.`);
+    throw new TokunError('invalid_json', `${subject} is not valid JSON: ${explainJson(text, error)}.`);
   }
 }
 
@@ -33,15 +34,4 @@ function fits(text: string, { structures, commas }: JsonBudget): boolean {
     }
   }
   return structures >= 0 && commas >= 0;
-}
-
-/** V8's message, unless it quotes the text. */
-function explain(text: string, error: unknown): string {
-  if (text.trim() === '') return 'it is empty';
-  const reason = reasonOf(error);
-  if (/^Unexpected token '[NI]'/.test(reason) && /\b(NaN|Infinity)\b/.test(reason)) {
-    return 'it has NaN or Infinity';
-  }
-  if (reason.includes('"') || reason.startsWith('Unexpected token')) return 'it has an unexpected character';
-  return reason[0].toLowerCase() + reason.slice(1);
 }

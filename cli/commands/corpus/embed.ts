@@ -1,0 +1,85 @@
+import { Command } from 'commander';
+import { join } from 'node:path';
+import type { CorpusEvent, Manifest } from '../../../corpus/index.js';
+import { corpusOptions } from '../../../corpus/options.js';
+import { formatBytes } from '../../../pipeline/sizes.js';
+import { addFlags } from '../../flags.js';
+import { counted, print } from '../../io.js';
+import { addModelFlags, withTokun } from '../../model-flags.js';
+import { Progress } from '../../progress.js';
+
+const MAX_NOTICES = 20;
+
+export const embedCommand = new Command('embed')
+  .description('embed text, JSON, CSV or Parquet into .npy shards; run it again to resume')
+  .argument('[inputs...]', 'files, folders or globs, plain, gzip or zstd; - or nothing for stdin');
+const flags = addFlags(embedCommand, corpusOptions);
+const modelFlags = addModelFlags(embedCommand);
+
+embedCommand.action(async (given: string[]) => {
+  const [settings, options] = [flags(), modelFlags()];
+  const inputs = given.length > 0 ? given : ['-'];
+  if (inputs.includes('-') && process.stdin.isTTY)
+    console.error('tokun: reading standard input; end it with Ctrl-D');
+  const { embedCorpus } = await import('../../../corpus/embed.js');
+
+  let progress: Progress | undefined;
+  const onEvent = (event: CorpusEvent): void => {
+    if (event.type === 'progress') return progress?.update(event.done, event.total);
+    progress?.interrupt();
+    if (event.type === 'waiting') {
+      return console.error(
+        event.for === 'run'
+          ? 'Waiting for another run on this folder.'
+          : 'Waiting for a tokun corpus worker.',
+      );
+    }
+    for (const line of describePlan(event, settings)) console.error(line);
+    progress = new Progress('bytes');
+  };
+  const manifest = await withTokun(options, (tokun) =>
+    embedCorpus(tokun, inputs, { ...settings, onEvent }),
+  ).finally(() => progress?.interrupt());
+  await print([
+    manifest
+      ? summary(settings.out, manifest)
+      : `Rank ${settings.rank} is done. The last rank to finish writes the manifest.\n`,
+  ]);
+});
+
+function describePlan(
+  { inputs, tasks, tasksLeft, outputBytes, freeBytes }: Extract<CorpusEvent, { type: 'planned' }>,
+  { dtype, field: chosen }: { dtype: string; field?: string },
+): string[] {
+  const notices = inputs.flatMap(({ name, bytes, encoding, field }) => {
+    const facts = [
+      bytes === 0 && 'is empty',
+      encoding !== 'utf-8' && `is read as ${encoding}`,
+      !chosen &&
+        field !== undefined &&
+        !/^text$/i.test(field) &&
+        `has one column, ${JSON.stringify(field.slice(0, 40))}`,
+    ].filter(Boolean);
+    return facts.length > 0 ? [`${JSON.stringify(name)} ${facts.join(' and ')}.`] : [];
+  });
+  const bytes = inputs.reduce((sum, input) => sum + input.bytes, 0);
+  const formats = [...new Set(inputs.map(({ format }) => format))].join(', ');
+  const times = bytes > 0 ? `, ${Math.round(outputBytes / bytes)} times the input` : '';
+  const free = Number.isFinite(freeBytes) ? ` The disk has ${formatBytes(freeBytes)} free.` : '';
+  return [
+    ...notices.slice(0, MAX_NOTICES),
+    ...(notices.length > MAX_NOTICES
+      ? [`The manifest says how ${notices.length - MAX_NOTICES} more are read.`]
+      : []),
+    `${counted(inputs.length, 'input')} (${formats}) of ${formatBytes(bytes)}, in ${counted(tasks, 'task')}${tasksLeft < tasks ? `, of which ${tasks - tasksLeft} done` : ''}.`,
+    `The ${dtype} output will be about ${formatBytes(outputBytes)}${times}.${free}`,
+  ];
+}
+
+function summary(folder: string, { documents, tokens, shards, skipped, skippedList }: Manifest): string {
+  const made = `${counted(documents, 'document')} and ${counted(tokens, 'token')}, in ${counted(shards.length, 'shard')}`;
+  const left = skippedList
+    ? ` Skipped ${counted(skipped, 'record')}: see ${JSON.stringify(join(folder, skippedList.name))}.`
+    : '';
+  return `${JSON.stringify(folder)} holds ${made}.${left}\n`;
+}

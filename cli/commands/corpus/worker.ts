@@ -1,0 +1,27 @@
+import { Command } from 'commander';
+import { z } from 'zod';
+import { redisOption } from '../../../corpus/options.js';
+import { runCorpusWorker } from '../../../corpus/worker.js';
+import { addFlags } from '../../flags.js';
+import { addModelFlags, withTokun } from '../../model-flags.js';
+
+export const workerCommand = new Command('worker').description(
+  'do the tasks that corpus embed --redis queues, until stopped',
+);
+const flags = addFlags(workerCommand, z.object({ redis: redisOption }), { env: true });
+const modelFlags = addModelFlags(workerCommand);
+
+workerCommand.action(async () => {
+  const [{ redis }, options] = [flags(), modelFlags()];
+  const stop = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
+  await withTokun(options, (tokun) => {
+    console.error(`Waiting for tasks, with ${tokun.info.model} on the ${tokun.info.backend} engine.`);
+    return runCorpusWorker(tokun, {
+      redis,
+      signal: stop.signal,
+      onTask: ({ folder, task, error }) =>
+        console.error(`Task ${task} of ${JSON.stringify(folder)} ${error ? `failed: ${error}` : 'is done.'}`),
+    });
+  });
+});

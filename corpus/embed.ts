@@ -1,0 +1,135 @@
+import { statfs } from 'node:fs/promises';
+import { z } from 'zod';
+import type { Tokun, TokunInfo } from '../index.js';
+import { fileError } from '../model/files.js';
+import { charsetName } from '../pipeline/charset.js';
+import { bytesPerValue } from '../pipeline/dtypes.js';
+import { DIM } from '../pipeline/embeddings.js';
+import { TokunError } from '../pipeline/errors.js';
+import { formatBytes } from '../pipeline/sizes.js';
+import { signalOption, validate } from '../pipeline/validate.js';
+import { trackProgress, type CorpusEvent } from './events.js';
+import { finishRun } from './finish-run.js';
+import { openRun } from './open-run.js';
+import { corpusOptions, readOptions, type CorpusSettings } from './options.js';
+import { CORPUS_FORMAT, estimate, type Recipe, type Task } from './plan.js';
+import { findFiles, STDIN } from './read/find-files.js';
+import { runTasks } from './run-tasks.js';
+import { Folder } from './store/folder.js';
+import type { Manifest } from './store/manifest.js';
+import type { Run } from './task.js';
+import { checkPresent } from './verify.js';
+
+export type CorpusOptions = z.input<typeof corpusOptions> & {
+  /** Stops the run. The same call resumes it. */
+  signal?: AbortSignal;
+  onEvent?: (event: CorpusEvent) => void;
+};
+
+const embedArguments = corpusOptions.extend({
+  inputs: z.array(z.string()).min(1, 'must name at least one file'),
+  signal: signalOption,
+  onEvent: z
+    .custom<CorpusOptions['onEvent']>((value) => typeof value === 'function', 'must be a function')
+    .optional(),
+});
+
+/**
+ * Embeds files, folders, globs or `-` for stdin into shards, or carries on where the same call left off.
+ * Gives the manifest, or undefined if this rank is done and others are not.
+ */
+export async function embedCorpus(
+  tokun: Tokun,
+  inputs: readonly string[],
+  options: CorpusOptions,
+): Promise<Manifest | undefined> {
+  const settings = validate(embedArguments, { ...options, inputs }, 'options');
+  const { rank = 0, worldSize = 1, skipErrors, signal, onEvent = () => undefined } = settings;
+  checkSharing(settings, inputs);
+  const folder = new Folder(settings.out);
+  const recipe = recipeOf(tokun.info, settings);
+  const sources = await findFiles(inputs, settings.out);
+  try {
+    const onWait = (): void => onEvent({ type: 'waiting', for: 'run' });
+    const opened = await openRun(folder, recipe, sources, { skipErrors, signal, onWait });
+    if ('shards' in opened) return await checkPresent(folder.name, opened);
+
+    const run = { tokun, folder, plan: opened, signal };
+    const left = await folder.unfinished(opened.tasks);
+    await announce(run, left, settings.skipDiskCheck, onEvent);
+    const mine = left.filter(({ number }) => number % worldSize === rank);
+    const tracker = trackProgress(mine, onEvent, settings.redis ? 'workers' : 'run');
+    try {
+      if (!settings.redis) await runTasks(run, mine, tracker);
+      else await (await import('./queue/dispatch.js')).dispatchTasks(run, mine, tracker, settings.redis);
+    } catch (error) {
+      // Another run may have finished the folder, and cleared the work from under this one.
+      if (signal?.aborted || !(await folder.isFinished())) throw error;
+    }
+    return await finishRun(run);
+  } catch (error) {
+    throw writeFailure(folder, error);
+  } finally {
+    await folder.leave();
+  }
+}
+
+function checkSharing({ rank, worldSize, redis }: CorpusSettings, inputs: readonly string[]): void {
+  const problem = [
+    (rank === undefined) !== (worldSize === undefined) && '--rank and --world-size go together.',
+    rank !== undefined && rank >= (worldSize ?? 1) && '--rank counts from 0, and must be below --world-size.',
+    rank !== undefined && redis !== undefined && 'Use --rank or --redis, not both.',
+    inputs.filter((name) => name === STDIN).length > 1 && 'Standard input can be read only once.',
+  ].find(Boolean);
+  if (problem) throw new TokunError('invalid_setting', problem);
+}
+
+function recipeOf({ model, int8Scale, tokenCharacters }: TokunInfo, settings: CorpusSettings): Recipe {
+  const { dtype, encoding } = settings;
+  const options = readOptions.parse({ ...settings, encoding: encoding && charsetName(encoding) });
+  const scale = dtype === 'int8' ? int8Scale : undefined;
+  return { format: CORPUS_FORMAT, model, dim: DIM, dtype, scale, tokenCharacters, options };
+}
+
+/** Says what the run will take, and refuses if that will not fit. */
+async function announce(
+  { folder, plan }: Run,
+  left: Task[],
+  skipDiskCheck: boolean,
+  onEvent: (event: CorpusEvent) => void,
+): Promise<void> {
+  const outputOf = (tasks: Task[]): number => estimate(tasks, 'tokens') * DIM * bytesPerValue(plan.dtype);
+  const { bavail, bsize, blocks } = await statfs(folder.path);
+  const freeBytes = blocks > 0 ? bavail * bsize : Infinity; // some network file systems report nothing
+  onEvent({
+    type: 'planned',
+    inputs: plan.inputs.map(({ name, bytes, format, encoding, field }) => ({
+      name,
+      bytes,
+      format,
+      encoding,
+      field,
+    })),
+    tasks: plan.tasks.length,
+    tasksLeft: left.length,
+    outputBytes: outputOf(plan.tasks),
+    freeBytes,
+  });
+  if (skipDiskCheck || outputOf(left) <= freeBytes) return;
+  throw new TokunError(
+    'disk_full',
+    `${JSON.stringify(folder.name)} needs about ${formatBytes(outputOf(left))} more, and its disk has ${formatBytes(freeBytes)} free. ` +
+      'Make room, choose a smaller --dtype, or add --skip-disk-check.',
+  );
+}
+
+/** Gives a failure of the file system its code. */
+export function writeFailure(folder: Folder, error: unknown): unknown {
+  const { syscall, code = '' } = ((error as Error).cause ?? error) as NodeJS.ErrnoException;
+  if (!syscall) return error;
+  if (!['ENOSPC', 'EDQUOT', 'EFBIG'].includes(code)) {
+    return error instanceof TokunError ? error : fileError('write', folder.name, error);
+  }
+  const { message } = fileError('write', folder.name, (error as Error).cause ?? error);
+  return new TokunError('disk_full', `${message} Make room, and run the same command to resume.`);
+}

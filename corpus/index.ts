@@ -1,0 +1,7 @@
+// The `tokun/corpus` entry point: files in, shards out, and back.
+export { decodeCorpus, type CorpusDocument } from './decode.js';
+export { embedCorpus, type CorpusOptions } from './embed.js';
+export type { CorpusEvent } from './events.js';
+export { readManifest, type Manifest } from './store/manifest.js';
+export { verifyCorpus, type CorpusProblem, type VerifyOptions } from './verify.js';
+export { runCorpusWorker, type WorkerOptions } from './worker.js';

@@ -1,0 +1,48 @@
+// The options of a corpus run. The CLI makes its flags of them.
+import { z } from 'zod';
+import { DTYPES } from '../pipeline/dtypes.js';
+import { SPLITS } from './read/text.js';
+
+/** With the inputs and the model, these decide every byte of the output. */
+export const readOptions = z.object({
+  field: z.string().optional().describe('the column of text; by default "text", or the only one'),
+  split: z.enum(SPLITS).default('line').describe('what one document of plain text is'),
+  format: z
+    .enum(['text', 'jsonl', 'json', 'csv', 'tsv', 'parquet'])
+    .optional()
+    .describe("the inputs' format; by default what each one's name or content says"),
+  encoding: z
+    .string()
+    .optional()
+    .describe('the encoding of inputs with no byte-order mark; by default detected'),
+  literalQuotes: z.boolean().default(false).describe('in tables, take quotes for ordinary characters'),
+  maxRecordBytes: z
+    .int()
+    .min(1)
+    .max(500 * 2 ** 20)
+    .default(256 * 2 ** 20)
+    .describe('the largest record'),
+  taskBytes: z
+    .int()
+    .min(1)
+    .max(2 ** 32)
+    .optional()
+    .describe('input for each task and shard; by default 1 to 64 MiB, by the size of the corpus'),
+});
+export type ReadOptions = z.output<typeof readOptions>;
+
+export const redisOption = z
+  .url({ protocol: /^rediss?$/, error: 'must be a redis:// or rediss:// URL' })
+  .describe('the Redis server that holds the queue of tasks');
+
+export const corpusOptions = z.strictObject({
+  out: z.string().min(1).describe('the folder to fill'),
+  dtype: z.enum(DTYPES).default('float32').describe('the type of each value'),
+  ...readOptions.shape,
+  skipErrors: z.boolean().default(false).describe('list bad records in skipped.jsonl, and go on'),
+  skipDiskCheck: z.boolean().default(false).describe('start even if the estimate exceeds the free space'),
+  rank: z.int().min(0).optional().describe('which share of the tasks to do, from 0'),
+  worldSize: z.int().min(1).optional().describe('how many ranks share the tasks'),
+  redis: redisOption.optional().describe('queue the tasks on this Redis server, for tokun corpus worker'),
+});
+export type CorpusSettings = z.output<typeof corpusOptions>;

@@ -1,0 +1,76 @@
+import { UnrecoverableError, WaitingError, Worker, type Job } from 'bullmq';
+import type { Tokun } from '../../index.js';
+import { reasonOf, TokunError } from '../../pipeline/errors.js';
+import { validate } from '../../pipeline/validate.js';
+import { writeFailure } from '../embed.js';
+import type { Plan } from '../plan.js';
+import { stampOf, statOf } from '../read/find-files.js';
+import { Folder } from '../store/folder.js';
+import { Lease } from '../store/lease.js';
+import { runTask } from '../task.js';
+import type { WorkerOptions } from '../worker.js';
+import { connect, jobSchema, QUEUE, type JobData } from './connection.js';
+
+/** A killed worker's task is back in the queue within about 20 s. Its lease guards against a false alarm. */
+const STALLING = { lockDuration: 12_000, stalledInterval: 4000, maxStalledCount: 10 };
+
+export async function serveQueue(tokun: Tokun, { redis, signal, onTask }: WorkerOptions): Promise<void> {
+  const connection = await connect(redis);
+  const plans = new PlanCache();
+  const refusal = new AbortController();
+  const stopping = AbortSignal.any([refusal.signal, ...(signal ? [signal] : [])]);
+
+  async function work(job: Job<JobData>, token?: string): Promise<void> {
+    const { folder: path, model, number, key } = validate(jobSchema, job.data, 'The job');
+    const folder = new Folder(path);
+    try {
+      if (model !== tokun.info.model) {
+        const message = `The queued tasks need ${JSON.stringify(model)}, but this worker has ${tokun.info.model}. Give it the same --weights.`;
+        refusal.abort(new TokunError('model_mismatch', message));
+      }
+      stopping.throwIfAborted();
+      if (await folder.isFinished()) return;
+      const plan = await plans.get(folder);
+      const task = plan.tasks.at(number);
+      if (task?.key !== key || plan.model !== model) return; // the folder has been planned anew
+      const lease = await Lease.take(folder.leases, key, stopping);
+      await runTask({ tokun, folder, plan, signal: stopping }, task, lease).finally(() => lease.release());
+      onTask?.({ folder: path, task: number });
+    } catch (thrown) {
+      if (stopping.aborted) {
+        await job.moveToWait(token); // for another worker, and without counting as an attempt
+        throw new WaitingError();
+      }
+      const error = writeFailure(folder, thrown);
+      onTask?.({ folder: path, task: number, error: reasonOf(error) });
+      if (!(error instanceof TokunError)) throw error;
+      const Failure = error.code === 'invalid_record' ? UnrecoverableError : Error;
+      throw new Failure(`${error.code}: ${error.message}`);
+    } finally {
+      if (await folder.isFinished()) await folder.leave();
+    }
+  }
+
+  const worker = new Worker(QUEUE, work, { connection, ...STALLING }).on('error', () => undefined); // it reconnects
+  if (!stopping.aborted) await new Promise((resolve) => stopping.addEventListener('abort', resolve));
+  await worker.close(connection.status !== 'ready');
+  connection.disconnect();
+  refusal.signal.throwIfAborted();
+}
+
+/** A plan can run to megabytes, so it is read again only when it has changed. */
+class PlanCache {
+  private last?: { version: string; plan: Plan };
+
+  async get(folder: Folder): Promise<Plan> {
+    const stats = await statOf(folder.inWork('plan.json')).catch(() => undefined);
+    const version = `${folder.path} ${stats && stampOf(stats)}`;
+    const plan = version === this.last?.version ? this.last.plan : await folder.readPlan();
+    if (!plan) {
+      const message = `A worker found no plan in ${JSON.stringify(folder.path)}. Workers need the folder and the inputs at the same paths.`;
+      throw new TokunError('file_error', message);
+    }
+    this.last = { version, plan };
+    return plan;
+  }
+}

@@ -1,0 +1,99 @@
+import { isUtf8 } from 'node:buffer';
+import { analyse } from 'chardet';
+import { charsetName, decodeStrictly, markedCharset } from '../../pipeline/charset.js';
+
+/** Of chardet's 100. Below these, samples of real text in other code pages start to be misread. */
+const MIN_CONFIDENCE = 30;
+const MIN_LEAD = 1.35;
+const SAMPLE_BYTES = 65_536;
+
+/** Windows' supersets, which is what files in these encodings nearly always are. */
+const SUPERSETS: Partial<Record<string, string>> = {
+  'iso-8859-1': 'windows-1252',
+  'iso-8859-9': 'windows-1254',
+};
+
+export type Detection = { encoding: string } | { guesses: string[] };
+
+/** What a byte-order mark says or, without one, `given` or what the start of a file looks like. */
+export function detectEncoding(head: Buffer, given?: string): Detection {
+  const marked = markedCharset(head) ?? (head.toString('utf8', 0, 3) === '\ufeff' ? 'utf-8' : undefined);
+  if (marked) return { encoding: marked };
+  const name = given === undefined ? undefined : charsetName(given);
+  if (name === 'utf-16' || name === 'utf-32') {
+    return { encoding: name + (unmarkedWide(head)?.slice(-2) ?? 'be') };
+  }
+  const encoding = name ?? unmarkedWide(head) ?? (mostlyUtf8(head) ? 'utf-8' : undefined);
+  return encoding ? { encoding } : detectCodePage(head);
+}
+
+/** UTF-16 and UTF-32 give themselves away by where their zeros fall. */
+function unmarkedWide(head: Buffer): string | undefined {
+  if (head.length % 2 !== 0 || !head.includes(0)) return undefined;
+  const sample = Buffer.from(head.subarray(0, 4096));
+  const everyUnit = (width: number, test: (at: number) => boolean): boolean =>
+    sample.every((_, at) => at % width !== 0 || test(at));
+  if (head.length % 4 === 0 && sample.some((byte) => byte !== 0)) {
+    if (everyUnit(4, (at) => sample.readUInt32LE(at) <= 0x10ffff)) return 'utf-32le';
+    if (everyUnit(4, (at) => sample.readUInt32BE(at) <= 0x10ffff)) return 'utf-32be';
+  }
+  const spaces = (): number => sample.toString('utf16le').match(/[ \r\n]/g)?.length ?? 0;
+  const little = spaces();
+  sample.swap16();
+  const big = spaces();
+  // In other encodings, hardly any line feed has a zero beside it.
+  const feeds = sample.filter((byte) => byte === 0x0a).length;
+  const zeros = sample.filter((byte) => byte === 0).length;
+  const most = Math.max(little, big);
+  if (most === 0 || zeros < 2 || zeros * 100 < sample.length || feeds > 2 * most + zeros) return undefined;
+  if (little !== big) return little > big ? 'utf-16le' : 'utf-16be';
+  // ASCII one byte out of step reads as spaces too, but for the last of them.
+  return head[0] === 0 ? 'utf-16be' : 'utf-16le';
+}
+
+/** A few bad bytes among many good characters are damage, not a code page. */
+function mostlyUtf8(head: Buffer): boolean {
+  if (isUtf8(head)) return true;
+  const text = head.toString().replace(/\ufffd$/, ''); // the head may end inside a character
+  let lead = 0;
+  for (let at = 0; at < text.length; at++) {
+    const unit = text.charCodeAt(at);
+    if (unit > 0x7f) lead += unit === 0xfffd ? -1 : 1;
+  }
+  return lead >= 0;
+}
+
+/** Sure only when the likeliest reading is well ahead of any that gives other text. */
+function detectCodePage(head: Buffer): Detection {
+  const sample = sampleOf(head);
+  const readings = analyse(sample).flatMap(({ name, confidence }) => {
+    const encoding = SUPERSETS[name.toLowerCase()] ?? name.toLowerCase();
+    if (/^(utf|ascii|iso-2022)/.test(encoding)) return [];
+    const text = decodeStrictly(sample, encoding);
+    return text === undefined ? [] : [{ encoding, confidence, text }];
+  });
+  const best = readings.at(0);
+  const rival = readings.find(({ text }) => text !== best?.text);
+  if (best && best.confidence >= Math.max(MIN_CONFIDENCE, MIN_LEAD * (rival?.confidence ?? 0))) {
+    if (plausible(best.text)) return { encoding: best.encoding };
+  }
+  return { guesses: [best, rival].flatMap((reading) => reading?.encoding ?? []) };
+}
+
+/** A near miss shows as control characters, symbols inside words, or capitals after small letters. */
+function plausible(text: string): boolean {
+  const odd = text.match(/[\x80-\x9f]|\p{L}[¡-¬®-³¶¸-¿×÷ˇ˘˙˛˝†‡‰](?=\p{L})|\p{Ll}(?![A-Z])\p{Lu}/gu);
+  return (odd?.length ?? 0) * 100 <= (text.match(/[^\0-\x7f]/g)?.length ?? 0);
+}
+
+/** The stretches around bytes past ASCII, cut where no character of several bytes is. */
+function sampleOf(head: Buffer): Buffer {
+  const parts: Buffer[] = [];
+  for (let start = 0, size = 0, end; start < head.length && size < SAMPLE_BYTES; start = end) {
+    end = start + 512;
+    while (end < start + 4096 && head[end] >= 0x30) end++;
+    const part = head.subarray(start, end);
+    if (part.some((byte) => byte > 0x7f)) size += parts[parts.push(part) - 1].length;
+  }
+  return Buffer.concat(parts);
+}

@@ -1,0 +1,87 @@
+// fzstd decodes the blocks. The frames around them (RFC 8878) are walked here, because it checks no
+// checksum, allocates whatever window a frame asks for, and expands all that it is given at once.
+import { Decompress } from 'fzstd';
+import xxhash from 'xxhash-wasm';
+import { bytesOf } from '../../pipeline/dtypes.js';
+import { reasonOf } from '../../pipeline/errors.js';
+import { BLOCK_BYTES, type BlockReader, type Blocks } from './blocks.js';
+import { Problem } from './document.js';
+
+export const ZSTD_MAGIC = 0xfd2fb528;
+/** The zstd command's own default limit. */
+const MAX_WINDOW = 2 ** 27;
+const MAX_BLOCK = 2 ** 17;
+const RLE_BLOCK = 1;
+
+let hashes: ReturnType<typeof xxhash> | undefined;
+
+export function isSkippableFrame(magic: number): boolean {
+  return magic >>> 4 === 0x184d2a5;
+}
+
+export async function* unzstd(reader: BlockReader): Blocks {
+  while ((await reader.peek(1)).length > 0) {
+    const magic = await need(reader, 4);
+    if (magic.readUInt32LE() === ZSTD_MAGIC) {
+      yield* readFrame(reader, magic);
+    } else if (isSkippableFrame(magic.readUInt32LE())) {
+      for (let left = (await need(reader, 4)).readUInt32LE(); left > 0; left -= BLOCK_BYTES) {
+        await need(reader, Math.min(left, BLOCK_BYTES));
+      }
+    } else throw damaged('other bytes follow its end');
+  }
+}
+
+async function* readFrame(reader: BlockReader, magic: Buffer): Blocks {
+  const { header, checksummed } = await readHeader(reader);
+  const hash = (await (hashes ??= xxhash())).create64();
+  const output: Buffer[] = [];
+  const decoder = new Decompress((block) => {
+    hash.update(block);
+    output.push(bytesOf(block));
+  });
+  decoder.push(Buffer.concat([magic, header]));
+
+  for (let last = false; !last;) {
+    const start = await need(reader, 3);
+    const fields = start.readUIntLE(0, 3);
+    if (fields >> 3 > MAX_BLOCK) throw damaged('a block is too large');
+    last = (fields & 1) === 1;
+    const body = await need(reader, ((fields >> 1) & 3) === RLE_BLOCK ? 1 : fields >> 3);
+    const checksum = await need(reader, last && checksummed ? 4 : 0);
+    try {
+      decoder.push(Buffer.concat([start, body, checksum]), last);
+    } catch (error) {
+      throw damaged(reasonOf(error));
+    }
+    if (checksum.length > 0 && BigInt(checksum.readUInt32LE()) !== BigInt.asUintN(32, hash.digest())) {
+      throw damaged('its checksum is wrong');
+    }
+    yield* output.splice(0);
+  }
+}
+
+async function readHeader(reader: BlockReader): Promise<{ header: Buffer; checksummed: boolean }> {
+  const [flags] = await need(reader, 1);
+  const singleSegment = (flags >> 5) & 1;
+  if (flags & 8) throw damaged('its header is wrong');
+  if (flags & 3) throw new Problem('starts zstd data that needs a dictionary');
+  const fields = await need(reader, 1 - singleSegment + [singleSegment, 2, 4, 8][flags >> 6]);
+  const window = singleSegment
+    ? fields.reduceRight((size, byte) => size * 256 + byte, 0)
+    : 2 ** (10 + (fields[0] >> 3)) * (1 + (fields[0] & 7) / 8);
+  if (window > MAX_WINDOW) {
+    throw new Problem('starts zstd data whose window is over 128 MiB: pipe it through zstd -dc --long=31');
+  }
+  return { header: Buffer.concat([Buffer.of(flags), fields]), checksummed: (flags & 4) !== 0 };
+}
+
+async function need(reader: BlockReader, count: number): Promise<Buffer> {
+  const bytes = await reader.take(count);
+  if (bytes.length < count) throw new Problem('is where the zstd data is cut off');
+  return bytes;
+}
+
+function damaged(reason: string): Problem {
+  return new Problem(`is where the zstd data is damaged: ${reason}`);
+}

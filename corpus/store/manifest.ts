@@ -1,0 +1,92 @@
+// manifest.json: all that a reader needs. docs/corpus-format.md is its specification.
+import { stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { TokunError } from '../../pipeline/errors.js';
+import { inputSchema } from '../read/input.js';
+import { CORPUS_FORMAT, recipeSchema } from '../plan.js';
+import { invalidFile, readJson } from './json-file.js';
+
+export const MANIFEST = 'manifest.json';
+export const SKIPPED = 'skipped.jsonl';
+export const WORK = '.work';
+export const SHARD_FILE = /^\d{5,}-\d{4,}\.(embeddings\.npy|index\.npy|ids\.jsonl)$/;
+
+const count = z.int().min(0);
+
+/** A name has no path in it, so a manifest cannot point outside its folder. */
+const fileSchema = z.object({
+  name: z.string().regex(/^\w[\w.-]{0,127}$/, 'must be the name of a file in the folder'),
+  bytes: count,
+  sha256: z.string().regex(/^[0-9a-f]{64}$/, 'must be 64 hex digits'),
+});
+export type StoredFile = z.output<typeof fileSchema>;
+
+const counts = { documents: count, characters: count, tokens: count };
+
+export const shardSchema = z.object({
+  ...counts,
+  embeddings: fileSchema,
+  index: fileSchema,
+  ids: fileSchema.optional(),
+});
+export type Shard = z.output<typeof shardSchema>;
+
+export const manifestSchema = recipeSchema.extend({
+  ...counts,
+  skipped: count,
+  skippedList: fileSchema.optional(),
+  inputs: z.array(
+    inputSchema.pick({
+      name: true,
+      bytes: true,
+      sha256: true,
+      format: true,
+      compression: true,
+      encoding: true,
+      field: true,
+    }),
+  ),
+  shards: z.array(shardSchema),
+});
+export type Manifest = z.output<typeof manifestSchema>;
+
+export function filesOf({ embeddings, index, ids }: Shard): StoredFile[] {
+  return ids ? [embeddings, index, ids] : [embeddings, index];
+}
+
+export function totalsOf(shards: Shard[]): Record<keyof typeof counts, number> {
+  const total = (unit: keyof typeof counts): number => shards.reduce((sum, shard) => sum + shard[unit], 0);
+  return { documents: total('documents'), characters: total('characters'), tokens: total('tokens') };
+}
+
+export async function findManifest(folder: string): Promise<Manifest | undefined> {
+  const path = join(folder, MANIFEST);
+  const manifest = await readJson(path, manifestSchema, (json) => {
+    const format = (json as { format?: unknown } | null)?.format;
+    if (format === CORPUS_FORMAT) return;
+    const later = typeof format === 'string' && format.startsWith('tokun-corpus/');
+    throw invalidFile(
+      path,
+      later ? 'has a format that needs a newer tokun' : "is not a tokun corpus's manifest",
+    );
+  });
+  if (!manifest) return undefined;
+  if (
+    Object.entries(totalsOf(manifest.shards)).some(([unit, total]) => manifest[unit as 'tokens'] !== total)
+  ) {
+    throw invalidFile(path, "has counts that are not the sums of its shards'");
+  }
+  if (manifest.dtype === 'int8' && !manifest.scale)
+    throw invalidFile(path, 'lacks the scale of its int8 values');
+  return manifest;
+}
+
+/** The manifest of a finished corpus. */
+export async function readManifest(folder: string): Promise<Manifest> {
+  const manifest = await findManifest(folder);
+  if (manifest) return manifest;
+  const unfinished = await stat(join(folder, WORK)).then(Boolean, () => false);
+  const problem = unfinished ? 'is not finished. Run its embed command again' : `has no ${MANIFEST}`;
+  throw new TokunError('invalid_corpus', `${JSON.stringify(folder)} ${problem}.`);
+}

@@ -1,0 +1,85 @@
+// One shard's documents, in order, in constant memory. Its files have passed their checksums, but a
+// manifest vouches for whatever its maker likes, so nothing in them is taken on trust.
+import { join } from 'node:path';
+import { bytesPerValue, dequantize, valuesOf } from '../../pipeline/dtypes.js';
+import { DIM } from '../../pipeline/embeddings.js';
+import { npyHeader } from '../../pipeline/npy.js';
+import { countTokens } from '../../pipeline/text.js';
+import { BlockReader, readBlocks } from '../read/blocks.js';
+import { invalidFile } from './json-file.js';
+import type { Manifest, Shard, StoredFile } from './manifest.js';
+import { INDEX_ROW_BYTES, indexHeader, readIndexRow, type IndexRow } from './shard-index.js';
+
+const SLICE_TOKENS = 1024;
+const MAX_ID_BYTES = 2 ** 24;
+
+export interface Slice {
+  embeddings: Float32Array;
+  length: number;
+  /** On a document's last slice. `id` is JSON. */
+  end?: { source: string; line: number; id: string | undefined };
+}
+
+export async function* readShard(folder: string, manifest: Manifest, shard: Shard): AsyncIterable<Slice> {
+  const { dtype, scale, tokenCharacters, inputs } = manifest;
+  const rowBytes = DIM * bytesPerValue(dtype);
+  const unfit = ({ name }: StoredFile): Error => invalidFile(join(folder, name), 'does not fit the manifest');
+  const open = ({ name }: StoredFile): BlockReader => new BlockReader(readBlocks(join(folder, name)));
+  const [embeddings, index, ids] = [open(shard.embeddings), open(shard.index), shard.ids && open(shard.ids)];
+  const checkHeader = async (
+    file: StoredFile,
+    reader: BlockReader,
+    header: Buffer,
+    rest: number,
+  ): Promise<void> => {
+    if (file.bytes !== header.length + rest || !header.equals(await reader.take(header.length)))
+      throw unfit(file);
+  };
+  const rowAt = async (document: number): Promise<IndexRow | undefined> =>
+    document < shard.documents ? readIndexRow(await index.take(INDEX_ROW_BYTES)) : undefined;
+
+  try {
+    await checkHeader(shard.embeddings, embeddings, npyHeader(dtype, shard.tokens), shard.tokens * rowBytes);
+    await checkHeader(shard.index, index, indexHeader(shard.documents), shard.documents * INDEX_ROW_BYTES);
+    let first = 0;
+    for (let document = 0, entry = await rowAt(0), next; entry; entry = next) {
+      next = await rowAt(++document);
+      const { row, tokens, length, source, line } = entry;
+      const idBytes = shard.ids ? (next?.id_offset ?? shard.ids.bytes) - entry.id_offset : 0;
+      const sound = row === first && length >= 0 && tokens === countTokens(length, tokenCharacters);
+      if (
+        !sound ||
+        (first += tokens) > shard.tokens ||
+        !(source in inputs) ||
+        idBytes < 0 ||
+        idBytes > MAX_ID_BYTES
+      ) {
+        throw unfit(shard.index);
+      }
+      const id = (await ids?.take(idBytes))?.toString().trim();
+      if (id !== undefined && !isJson(id)) throw unfit(shard.ids!);
+
+      for (let done = 0, last = false; !last; done += SLICE_TOKENS) {
+        const count = Math.min(SLICE_TOKENS, tokens - done);
+        last = done + count === tokens;
+        yield {
+          embeddings: dequantize(valuesOf(await embeddings.take(count * rowBytes), dtype), scale),
+          length: Math.min(count * tokenCharacters, length - done * tokenCharacters),
+          end: last ? { source: inputs[source].name, line, id: id === 'null' ? undefined : id } : undefined,
+        };
+      }
+    }
+    if (first !== shard.tokens) throw unfit(shard.index);
+  } finally {
+    await Promise.all([embeddings.close(), index.close(), ids?.close()]);
+  }
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return !/[\r\n]/.test(text);
+  } catch {
+    return false;
+  }
+}

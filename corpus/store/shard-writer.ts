@@ -1,0 +1,135 @@
+// Documents in, one shard's files out, with a few batches in the engine at a time.
+import { mkdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Dtype, Tokun } from '../../index.js';
+import { bytesOf } from '../../pipeline/dtypes.js';
+import { npyHeader } from '../../pipeline/npy.js';
+import { countCharacters, countTokens, wholeTokens } from '../../pipeline/text.js';
+import type { Document } from '../read/document.js';
+import { SKIPPED, type Shard } from './manifest.js';
+import { OutputFile } from './output-file.js';
+import { indexHeader, writeIndexRows, type IndexRow } from './shard-index.js';
+
+const BATCHES_UNDER_WAY = 3;
+
+type Files = Record<'embeddings' | 'index' | 'ids' | 'skipped', OutputFile>;
+
+export interface SkippedRecord {
+  source: string;
+  line: number;
+  reason: string;
+}
+
+export interface WriterOptions {
+  tokun: Tokun;
+  dtype: Dtype;
+  signal?: AbortSignal;
+  /** Hears of each batch that has been handed to the engine. */
+  onBatch(): void;
+}
+
+export class ShardWriter {
+  skipped = 0;
+  private readonly counts = { documents: 0, characters: 0, tokens: 0 };
+  private idBytes = 0;
+  private hasIds = false;
+  private batch = { texts: [] as string[], rows: [] as IndexRow[], ids: '', skipped: '', size: 0 };
+  /** Each settles once its batch, and every one before it, is in the files. */
+  private readonly writes: Promise<unknown>[] = [];
+
+  private constructor(
+    readonly folder: string,
+    private readonly name: string,
+    private readonly files: Files,
+    private readonly options: WriterOptions,
+  ) {}
+
+  /** Makes `folder`, whose parent must exist. */
+  static async open(folder: string, name: string, options: WriterOptions): Promise<ShardWriter> {
+    await mkdir(folder);
+    const path = join(folder, name);
+    const files: Partial<Files> = {};
+    try {
+      files.embeddings = await OutputFile.create(
+        `${path}.embeddings.npy`,
+        npyHeader(options.dtype, 0).length,
+      );
+      files.index = await OutputFile.create(`${path}.index.npy`, indexHeader(0).length);
+      files.ids = await OutputFile.create(`${path}.ids.jsonl`);
+      files.skipped = await OutputFile.create(join(folder, SKIPPED));
+    } catch (error) {
+      await Promise.allSettled(Object.values(files).map((file) => file.close()));
+      throw error;
+    }
+    return new ShardWriter(folder, name, files as Files, options);
+  }
+
+  async add({ text, id, line }: Document, source: number): Promise<void> {
+    const { tokenCharacters } = this.options.tokun.info;
+    const row = { row: this.counts.tokens, tokens: 0, length: 0, source, line, id_offset: this.idBytes };
+    for (const slice of typeof text === 'string' ? [text] : wholeTokens(text, tokenCharacters)) {
+      const length = countCharacters(slice);
+      const tokens = countTokens(length, tokenCharacters);
+      row.length += length;
+      row.tokens += tokens;
+      this.batch.texts.push(slice);
+      if (this.grow(tokens)) await this.flush();
+    }
+    this.counts.documents++;
+    this.counts.characters += row.length;
+    this.counts.tokens += row.tokens;
+    this.batch.rows.push(row);
+    this.batch.ids += `${id ?? 'null'}\n`;
+    this.idBytes += Buffer.byteLength(id ?? 'null') + 1;
+    this.hasIds ||= id !== undefined;
+  }
+
+  async skip(record: SkippedRecord): Promise<void> {
+    this.skipped++;
+    this.batch.skipped += `${JSON.stringify(record)}\n`;
+    if (this.grow(0)) await this.flush();
+  }
+
+  /** Hands the engine what has gathered. */
+  async flush(): Promise<void> {
+    const { tokun, dtype, signal } = this.options;
+    const { texts, rows, ids, skipped } = this.batch;
+    this.batch = { texts: [], rows: [], ids: '', skipped: '', size: 0 };
+    const written = Promise.all([tokun.embedPacked(texts, { dtype, signal }), this.writes.at(-1)]).then(
+      ([{ embeddings }]) =>
+        Promise.all([
+          this.files.embeddings.append(bytesOf(embeddings)),
+          this.files.index.append(writeIndexRows(rows)),
+          this.files.ids.append(Buffer.from(ids)),
+          this.files.skipped.append(Buffer.from(skipped)),
+        ]),
+    );
+    written.catch(() => undefined); // it is awaited later
+    this.options.onBatch();
+    if (this.writes.push(written) === BATCHES_UNDER_WAY) await this.writes.shift();
+  }
+
+  /** After the last `flush`. */
+  async finish(): Promise<Shard> {
+    await this.writes.at(-1);
+    const [embeddings, index, ids] = await Promise.all([
+      this.files.embeddings.finish(npyHeader(this.options.dtype, this.counts.tokens)),
+      this.files.index.finish(indexHeader(this.counts.documents)),
+      this.hasIds ? this.files.ids.finish() : undefined,
+      this.skipped > 0 && this.files.skipped.finish(),
+    ]);
+    await this.close();
+    if (!ids) await rm(join(this.folder, `${this.name}.ids.jsonl`));
+    return { ...this.counts, embeddings, index, ids };
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.writes);
+    await Promise.allSettled(Object.values(this.files).map((file) => file.close()));
+  }
+
+  /** Whether the batch is now full. A record with no tokens takes room too. */
+  private grow(tokens: number): boolean {
+    return (this.batch.size += tokens || 1) >= 4 * this.options.tokun.info.maxBatchTokens;
+  }
+}
