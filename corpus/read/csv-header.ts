@@ -7,6 +7,8 @@ import { CR, LF, SPACE } from './frames.js';
 const DELIMITERS = [',', '\t', ';', '|'];
 const SAMPLE_ROWS = 1000;
 const MAX_ROWS_ABOVE_HEADER = 50;
+/** Above one column, where a title looks just like a row. */
+const MAX_TITLE_ROWS = 5;
 
 interface Row {
   /** Undefined if its quotes are wrong. */
@@ -55,7 +57,7 @@ export function findNamedHeader(head: Buffer, field = DEFAULT_FIELD): Candidate 
     const row = rows.find(({ names = [], filled }, i) => {
       if (findField(names, field) < 0) return false;
       const above = i === 0 ? 0 : rows[i - 1].filled;
-      return above < filled || findField(names, 'id') >= 0 || (i === 1 && filled === 1);
+      return above < filled || findField(names, 'id') >= 0 || (filled === 1 && i <= MAX_TITLE_ROWS);
     });
     return row ? [{ delimiter, row }] : [];
   });

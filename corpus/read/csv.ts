@@ -54,6 +54,9 @@ export function csvSyntax(table: Table): Syntax {
     parse(row) {
       const cells = splitRow(row, table);
       if (cells.every(isBlank)) return undefined;
+      if (columns === 1 && row.length < 6 && withoutLineEnd(row).toString() === '```') {
+        throw new Problem('is a Markdown fence, not a row');
+      }
       if (cells.length < columns || !cells.slice(most).every(isBlank)) {
         const count = `${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}`;
         throw new Problem(`has ${count}, but the header has ${columns}`);

@@ -1,19 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { analyse } from 'chardet';
-import { charsetName, decodeStrictly, markedCharset } from '../../pipeline/charset.js';
-
-/** Of chardet's 100. Below these, samples of real text in other code pages start to be misread. */
-const MIN_CONFIDENCE = 30;
-const MIN_LEAD = 1.35;
-const SAMPLE_BYTES = 65_536;
-
-/** Windows' supersets, which is what files in these encodings nearly always are. */
-const SUPERSETS: Partial<Record<string, string>> = {
-  'iso-8859-1': 'windows-1252',
-  'iso-8859-9': 'windows-1254',
-};
-
-export type Detection = { encoding: string } | { guesses: string[] };
+import { charsetName, markedCharset } from '../../pipeline/charset.js';
+import { detectCodePage, type Detection } from './code-page.js';
 
 /** What a byte-order mark says or, without one, `given` or what the start of a file looks like. */
 export function detectEncoding(head: Buffer, given?: string): Detection {
@@ -61,39 +48,4 @@ function mostlyUtf8(head: Buffer): boolean {
     if (unit > 0x7f) lead += unit === 0xfffd ? -1 : 1;
   }
   return lead >= 0;
-}
-
-/** Sure only when the likeliest reading is well ahead of any that gives other text. */
-function detectCodePage(head: Buffer): Detection {
-  const sample = sampleOf(head);
-  const readings = analyse(sample).flatMap(({ name, confidence }) => {
-    const encoding = SUPERSETS[name.toLowerCase()] ?? name.toLowerCase();
-    if (/^(utf|ascii|iso-2022)/.test(encoding)) return [];
-    const text = decodeStrictly(sample, encoding);
-    return text === undefined ? [] : [{ encoding, confidence, text }];
-  });
-  const best = readings.at(0);
-  const rival = readings.find(({ text }) => text !== best?.text);
-  if (best && best.confidence >= Math.max(MIN_CONFIDENCE, MIN_LEAD * (rival?.confidence ?? 0))) {
-    if (plausible(best.text)) return { encoding: best.encoding };
-  }
-  return { guesses: [best, rival].flatMap((reading) => reading?.encoding ?? []) };
-}
-
-/** A near miss shows as control characters, symbols inside words, or capitals after small letters. */
-function plausible(text: string): boolean {
-  const odd = text.match(/[\x80-\x9f]|\p{L}[¡-¬®-³¶¸-¿×÷ˇ˘˙˛˝†‡‰](?=\p{L})|\p{Ll}(?![A-Z])\p{Lu}/gu);
-  return (odd?.length ?? 0) * 100 <= (text.match(/[^\0-\x7f]/g)?.length ?? 0);
-}
-
-/** The stretches around bytes past ASCII, cut where no character of several bytes is. */
-function sampleOf(head: Buffer): Buffer {
-  const parts: Buffer[] = [];
-  for (let start = 0, size = 0, end; start < head.length && size < SAMPLE_BYTES; start = end) {
-    end = start + 512;
-    while (end < start + 4096 && head[end] >= 0x30) end++;
-    const part = head.subarray(start, end);
-    if (part.some((byte) => byte > 0x7f)) size += parts[parts.push(part) - 1].length;
-  }
-  return Buffer.concat(parts);
 }

@@ -15,7 +15,7 @@ export function findField(names: string[], wanted: string): number {
 export function chooseField(file: string, names: string[], field: string | undefined): number {
   const found = findField(names, field ?? DEFAULT_FIELD);
   if (found >= 0) return found;
-  if (field === undefined && names.length === 1) return 0;
+  if (field === undefined && names.length === 1 && findField(names, 'id') < 0) return 0;
   throw new TokunError(
     'missing_field',
     `${JSON.stringify(file)} ${lacks(names, field ?? DEFAULT_FIELD)}. Choose one with --field.`,

@@ -25,8 +25,11 @@ export function jsonSyntax(layout: JsonLayout, field: string): Syntax {
 /** A frame's record, unless it is blank. An array's opening bracket is not in any frame. */
 export function recordIn(frame: Buffer, layout: JsonLayout, last: boolean): Buffer | undefined {
   let end = frame.findLastIndex((byte) => !isSpace(byte));
-  if (layout !== 'array') end++;
-  else if (last && frame[end] !== CLOSE_LIST) throw new Problem('is where the array is cut off');
+  if (layout === 'array' && last && frame[end] !== CLOSE_LIST) {
+    throw new Problem('is where the array is cut off, or has more after it');
+  }
+  // In an array, a comma or the bracket ends each record. Lines cut from one may have kept the comma.
+  if (layout !== 'array' && frame[end] !== COMMA) end++;
   // Files that were joined end to end have a byte-order mark at each seam.
   const bytes = frame.subarray(frame[0] === 0xef && frame.toString('utf8', 0, 3) === '\ufeff' ? 3 : 0, end);
   return bytes.every(isSpace) ? undefined : bytes;

@@ -16,7 +16,13 @@ test('hadolint passes both Dockerfiles', async (context) => {
 });
 
 test('the compose files follow the Compose specification', async (context) => {
-  const args = ['--builtin-schema', 'vendor.compose-spec', 'docker/compose.yaml', 'docker/compose.cuda.yaml'];
+  const args = [
+    '--builtin-schema',
+    'vendor.compose-spec',
+    'docker/compose.yaml',
+    'docker/compose.cuda.yaml',
+    'docker/compose.corpus.yaml',
+  ];
   expect((await execute(needCommand(context, 'check-jsonschema'), args, { cwd })).stdout).toContain('ok');
 });
 

@@ -1,0 +1,102 @@
+// gzip, zstd and Parquet.
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { parquetWriteBuffer } from 'hyparquet-writer';
+import { expect, test } from 'vitest';
+import { jsonl, readAs, records } from '../support/corpus.js';
+import { scratchFolder } from '../support/scratch.js';
+import { needCommand, needPython, python } from '../support/tools.js';
+
+const path = scratchFolder();
+const read = (name, content, options = {}) => readAs(path(name), content, options);
+const rows = records(2000);
+const [content, texts] = [Buffer.from(jsonl(rows)), rows.map(({ text }) => text)];
+const flipped = (bytes, at) =>
+  Buffer.from(bytes).fill(bytes.at(at) ^ 1, bytes.length + at, bytes.length + at + 1);
+
+test.for(['gzip', 'zstd'])('%s: joined files, and every kind of damage', async (kind, context) => {
+  const pack = (input) =>
+    kind === 'gzip' ? gzipSync(input) : execFileSync(needCommand(context, 'zstd'), { input });
+  const packed = pack(content);
+  const unpack = (bytes) => read('a.jsonl.gz', bytes);
+  expect(await unpack(Buffer.concat([packed, pack(''), pack('"x"')]))).toMatchObject({
+    reading: { compression: kind, format: 'json' },
+    texts: [...texts, 'x'],
+  });
+
+  const cut = await unpack(packed.subarray(0, packed.length * 0.9));
+  expect(cut.entries.at(-1)).toEqual({
+    line: cut.entries.length,
+    problem: `is where the ${kind} data is cut off`,
+  });
+  expect(cut.texts.slice(0, -1)).toEqual(texts.slice(0, cut.texts.length - 1));
+  expect(cut.texts.length).toBeGreaterThan(1000);
+  for (const damaged of [
+    flipped(packed, -2),
+    packed.subarray(0, -1),
+    Buffer.concat([packed, Buffer.from('and more')]),
+    Buffer.concat([packed, Buffer.of(0), packed]),
+  ]) {
+    expect((await unpack(damaged)).entries.at(-1).problem).toMatch(/damaged|cut off/);
+  }
+});
+
+test('gzip may be padded with zeros', async () => {
+  expect((await read('a.gz', Buffer.concat([gzipSync('a\n'), Buffer.alloc(40_000)]))).texts).toEqual(['a']);
+});
+
+test('a zstd frame cannot ask for gigabytes', async () => {
+  expect((await read('a.zst', Buffer.from('28b52ffd00a0010000', 'hex'))).entries).toEqual([
+    { line: 1, problem: expect.stringContaining('window is over 128 MiB') },
+  ]);
+});
+
+const parquet = (columns, options = {}) =>
+  Buffer.from(
+    parquetWriteBuffer({
+      columnData: Object.entries(columns).map(([name, data]) => ({ name, data })),
+      ...options,
+    }),
+  );
+
+test('Parquet keeps every character and id, and names the row of a null', async () => {
+  const file = parquet({ id: [2n ** 60n + 1n, 2n, 3n], Text: ['\ufeffa\0', '', null] });
+  expect((await read('data', file)).entries).toEqual([
+    { line: 1, text: '\ufeffa\0', id: '1152921504606846977' },
+    { line: 2, text: '', id: '2' },
+    { line: 3, problem: 'has null, not text' },
+  ]);
+  await expect(read('a.parquet', file, { field: 'body' })).rejects.toThrow('only "id", "Text"');
+  await expect(read('a.parquet', file, { field: 'id' })).rejects.toThrow('no text in field "id"');
+  expect((await read('a.parquet', file.subarray(0, -9))).entries[0].problem).toContain('damaged or cut off');
+});
+
+test('Parquet is shared out within its row groups', async () => {
+  const file = parquet({ text: texts }, { rowGroupSize: 1500, pageSize: 30_000 });
+  const found = await read('a.parquet', file, { taskBytes: 50_000 });
+  expect(found.pieces.length).toBeGreaterThan(4);
+  expect(found.entries).toEqual(texts.map((text, i) => ({ line: i + 1, text })));
+});
+
+test("pyarrow's files, in each codec and page version", async (context) => {
+  needPython(context, 'pyarrow');
+  await read('rows.jsonl', content);
+  const names = await python(
+    `import json, sys, pyarrow.json, pyarrow.parquet as pq
+table, names = pyarrow.json.read_json(sys.argv[1] + "/rows.jsonl"), []
+for i, codec in enumerate(["none", "snappy", "gzip", "zstd", "brotli", "lz4"]):
+    names.append(f"{sys.argv[1]}/{codec}")
+    pq.write_table(table, names[-1], compression=codec, data_page_version=f"{1 + i % 2}.0", use_dictionary=i % 3 == 1,
+                   data_page_size=20000, write_batch_size=50, row_group_size=1200, write_page_checksum=True)
+print(json.dumps(names))`,
+    path(),
+  );
+  for (const name of names) {
+    const { entries } = await read('a.parquet', readFileSync(name), { taskBytes: 70_000 });
+    expect(entries).toEqual(rows.map(({ id, text }) => ({ line: id + 1, text, id: String(id) })));
+  }
+  const plain = readFileSync(names[0]);
+  const { entries } = await read('a.parquet', flipped(plain, -100_000));
+  expect(entries.find(({ problem }) => problem).problem).toContain('checksum is wrong');
+});
