@@ -19,13 +19,12 @@ import type {
   TokunInfo,
 } from './model/tokun-types.js';
 import { loadWeights, modelId } from './model/weights.js';
-import { concatenate } from './pipeline/arrays.js';
-import { DTYPES, quantize } from './pipeline/dtypes.js';
+import { DTYPES } from './pipeline/dtypes.js';
 import { checkEmbeddings, DIM } from './pipeline/embeddings.js';
 import { TokunError } from './pipeline/errors.js';
 import { Random } from './pipeline/random.js';
 import { Score } from './pipeline/score.js';
-import { checkLength, detokenize, tokenizeBy, type Tokenized } from './pipeline/text.js';
+import { checkLength, detokenize, tokenizeAll, tokenizeBy, type Tokenized } from './pipeline/text.js';
 import { signalOption, validate } from './pipeline/validate.js';
 
 export type { EngineName } from './model/engines/engine.js';
@@ -93,6 +92,7 @@ export class Tokun {
     const batcher = new Batcher(engine, {
       tokenBytes: tokenBytes(weights.config),
       maxBatchTokens,
+      int8Scale: info.int8Scale,
       onBatch: emit,
     });
     return new Tokun(Object.freeze(info), engine, listeners, batcher);
@@ -125,14 +125,9 @@ export class Tokun {
   embedPacked(texts: readonly string[], options: PackOptions = {}): Promise<Packed> {
     return this.track(async () => {
       const { dtype, signal } = validate(packOptions, options, 'options');
-      const tokenized = this.tokenize(texts);
-      const bytes = concatenate(
-        tokenized.map(({ bytes }) => bytes),
-        Uint8Array,
-      );
-      const [floats] = await this.batcher.encode([bytes], signal);
-      const embeddings = quantize(floats, dtype, this.info.int8Scale);
-      return { lengths: tokenized.map(({ length }) => length), tokens: floats.length / DIM, embeddings };
+      const checked = validate(textsArgument, { texts }, 'texts').texts;
+      const { lengths, tokens, bytes } = tokenizeAll(this.info.tokenCharacters, checked);
+      return { lengths, tokens, embeddings: await this.batcher.encodeAs(dtype, bytes, signal) };
     });
   }
 

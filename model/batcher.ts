@@ -1,10 +1,11 @@
 import { concatenate, totalLength } from '../pipeline/arrays.js';
+import { allocate, dtypeOf, quantize, type Dtype, type Quantized } from '../pipeline/dtypes.js';
 import { DIM } from '../pipeline/embeddings.js';
 import { reasonOf, TokunError } from '../pipeline/errors.js';
 import type { Codec } from './engines/engine.js';
 
 type Operation = 'encode' | 'decode';
-type Values = Uint8Array | Float32Array;
+type Values = Uint8Array | Quantized;
 
 export interface BatchEvent {
   type: 'batch';
@@ -20,6 +21,7 @@ export interface BatchEvent {
 export interface BatcherOptions {
   tokenBytes: number;
   maxBatchTokens: number;
+  int8Scale: number;
   onBatch?: (event: BatchEvent) => void;
 }
 
@@ -71,6 +73,12 @@ export class Batcher {
     const outputs = inputs.map(({ length }) => new Float32Array((length / this.options.tokenBytes) * DIM));
     await this.submit('encode', inputs, outputs, signal);
     return outputs;
+  }
+
+  async encodeAs(dtype: Dtype, input: Uint8Array, signal?: AbortSignal): Promise<Quantized> {
+    const output = allocate(dtype, (input.length / this.options.tokenBytes) * DIM);
+    await this.submit('encode', [input], [output], signal);
+    return output;
   }
 
   async decode(inputs: Float32Array[], signal?: AbortSignal): Promise<Uint8Array[]> {
@@ -179,22 +187,41 @@ export class Batcher {
     for (const { job } of batch) job.queuedAt = undefined;
 
     const { operation } = batch[0].job;
-    const spans = batch.flatMap((slice) => slice.spans);
-    const inputs = spans.map(({ input }) => input);
-    const result =
-      operation === 'encode'
-        ? await this.engine.encode(concatenate(inputs, Uint8Array))
-        : await this.engine.decode(concatenate(inputs, Float32Array));
-
-    let offset = 0;
-    for (const { output } of spans) output.set(result.subarray(offset, (offset += output.length)));
+    await this.fill(
+      operation,
+      batch.flatMap((slice) => slice.spans),
+    );
     for (const { job, tokens } of batch) {
       job.unfinished -= tokens;
       if (job.unfinished === 0) job.settle();
     }
-    const tokens = offset / this.widths(operation).output;
+    const tokens = batch.reduce((sum, slice) => sum + slice.tokens, 0);
     const seconds = (performance.now() - started) / 1000;
     this.options.onBatch?.({ type: 'batch', operation, tokens, calls: batch.length, seconds, waits });
+  }
+
+  private async fill(operation: Operation, spans: Span[]): Promise<void> {
+    const { engine } = this;
+    const join = <T extends Uint8Array | Float32Array>(Type: new (length: number) => T): T =>
+      spans.length === 1
+        ? (spans[0].input as T)
+        : concatenate(
+            spans.map(({ input }) => input),
+            Type,
+          );
+    const outputs = spans.map(({ output }) => output);
+    if (operation === 'encode' && engine.encodeInto)
+      return engine.encodeInto(join(Uint8Array), outputs as Quantized[]);
+
+    const result = await (operation === 'encode'
+      ? engine.encode(join(Uint8Array))
+      : engine.decode(join(Float32Array)));
+    let offset = 0;
+    for (const output of outputs) {
+      const values = result.subarray(offset, (offset += output.length));
+      if (output instanceof Uint8Array) output.set(values);
+      else output.set(quantize(values as Float32Array, dtypeOf(output), this.options.int8Scale));
+    }
   }
 
   private widths(operation: Operation): { input: number; output: number } {

@@ -6,6 +6,11 @@ export function totalLength(parts: readonly { length: number }[]): number {
   return parts.reduce((sum, part) => sum + part.length, 0);
 }
 
+export function countRows(values: ArrayLike<number>, width: number): number {
+  if (values.length % width !== 0) throw new Error('the input must be whole tokens');
+  return values.length / width;
+}
+
 /** The parts, end to end, in a new typed array. */
 export function concatenate<T extends Uint8Array | Float32Array>(
   parts: readonly ArrayLike<number>[],

@@ -14,6 +14,14 @@ export function bytesPerValue(dtype: Dtype): number {
   return ARRAYS[dtype].BYTES_PER_ELEMENT;
 }
 
+export function allocate(dtype: Dtype, length: number): Quantized {
+  return new ARRAYS[dtype](length);
+}
+
+export function dtypeOf(values: Quantized): Dtype {
+  return DTYPES.find((dtype) => values instanceof ARRAYS[dtype])!;
+}
+
 /**
  * Rounds embeddings to a dtype, saturating at the ends of its range. `scale` is the float that one int8
  * step stands for. Float32 values are returned as they are, not copied.

@@ -60,15 +60,28 @@ export function tokenize(text: string): Tokenized {
 }
 
 export function tokenizeBy(tokenCharacters: number, text: string): Tokenized {
-  const length = countCharacters(text);
-  const tokens = countTokens(length, tokenCharacters);
+  const { lengths, tokens, bytes } = tokenizeAll(tokenCharacters, [text]);
+  return { length: lengths[0], tokens, bytes };
+}
+
+/** The tokens of several texts, end to end. */
+export function tokenizeAll(
+  tokenCharacters: number,
+  texts: readonly string[],
+): { lengths: number[]; tokens: number; bytes: Uint8Array } {
+  const lengths = texts.map(countCharacters);
+  const tokens = lengths.reduce((sum, length) => sum + countTokens(length, tokenCharacters), 0);
   const bytes = new Uint8Array(tokens * tokenCharacters * CHARACTER_BYTES);
-  for (let at = 0, index = 0; index < length; index++) {
-    const codePoint = text.codePointAt(at)!;
-    writeCodePoint(bytes, index, codePoint);
-    at += codePoint > 0xffff ? 2 : 1;
+  let index = 0;
+  for (const text of texts) {
+    for (let at = 0; at < text.length; at++) {
+      const codePoint = text.codePointAt(at)!;
+      writeCodePoint(bytes, index++, codePoint);
+      if (codePoint > 0xffff) at++;
+    }
+    index = countTokens(index, tokenCharacters) * tokenCharacters;
   }
-  return { length, tokens, bytes };
+  return { lengths, tokens, bytes };
 }
 
 /** The text in UTF-32-BE bytes: exactly `length` characters or, without it, all but the trailing padding. */

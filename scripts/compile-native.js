@@ -5,25 +5,48 @@ import { dirname, join } from 'node:path';
 import { capture, ROOT } from './shell.js';
 
 const SOURCES = join(ROOT, 'model/engines/native');
-const CORE = ['dispatch.c', 'inference.c', 'network.c', 'pool.c'];
-const FLAGS = [
-  '-std=gnu11',
-  '-O3',
-  '-ffp-contract=fast',
-  '-fno-math-errno',
-  '-fPIC',
-  '-fvisibility=hidden',
-  '-pthread',
+const CORE = ['inference.c', 'network.c', 'screen.c'];
+const FLAGS = ['-std=gnu11', '-O3', '-ffp-contract=fast', '-fno-math-errno', '-fvisibility=hidden'];
+
+/**
+ * A block of `rows` by `vectors` sums must fit in the registers, and `depth` rows of a panel in the L1 cache.
+ * @typedef {{ name: string, arch?: string, lanes: number, rows: number, vectors: number, depth: number,
+ *   flags: string[] }} InstructionSet
+ */
+const AVX512 = { arch: 'x64', lanes: 16, rows: 6, vectors: 4, depth: 128 };
+const AVX512_FLAGS = ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mfma'];
+const NEON = { arch: 'arm64', lanes: 4, rows: 6, vectors: 4, depth: 256 };
+// Scheduling before register allocation makes GCC spill the sums. Clang ignores the flag.
+const NEON_FLAGS = ['-fno-schedule-insns'];
+
+/** @type {InstructionSet[]} kernels.c is compiled once for each. Only those objects may use wider instructions. */
+const INSTRUCTION_SETS = [
+  { name: 'avx512vnni', ...AVX512, flags: [...AVX512_FLAGS, '-mavx512vnni'] },
+  { name: 'avx512', ...AVX512, flags: AVX512_FLAGS },
+  { name: 'avx2', arch: 'x64', lanes: 8, rows: 6, vectors: 2, depth: 256, flags: ['-mavx2', '-mfma'] },
+  { name: 'neondot', ...NEON, flags: [...NEON_FLAGS, '-march=armv8.2-a+dotprod'] },
+  { name: 'neon', ...NEON, flags: NEON_FLAGS },
+  { name: 'portable', lanes: 4, rows: 6, vectors: 2, depth: 256, flags: [] },
+];
+const WASM = {
+  name: 'wasm',
+  lanes: 4,
+  rows: 4,
+  vectors: 2,
+  depth: 256,
+  flags: ['-msimd128', '-mbulk-memory'],
+};
+
+/** @type {(set: InstructionSet) => string[]} */
+const kernelFlags = ({ name, lanes, rows, vectors, depth, flags }) => [
+  ...flags,
+  ...Object.entries({ ISA: name, LANES: lanes, ROWS: rows, VECTORS: vectors, DEPTH: depth }).map(
+    ([key, value]) => `-DTK_${key}=${value}`,
+  ),
 ];
 
-/** kernels.c is compiled once for each of these. Only those objects may use the wider instructions. */
-const INSTRUCTION_SETS = [
-  { name: 'avx512', arch: 'x64', lanes: 16, vectors: 4, flags: ['-mavx512f', '-mfma'] },
-  { name: 'avx2', arch: 'x64', lanes: 8, vectors: 2, flags: ['-mavx2', '-mfma'] },
-  // Scheduling before register allocation makes GCC spill the sums. Clang ignores the flag.
-  { name: 'neon', arch: 'arm64', lanes: 4, vectors: 4, flags: ['-fno-schedule-insns'] },
-  { name: 'portable', arch: undefined, lanes: 4, vectors: 2, flags: [] },
-];
+/** @type {(...more: string[]) => string[]} */
+const sources = (...more) => [...CORE, ...more].map((file) => join(SOURCES, file));
 
 /** @returns {string[]} what a Node-API addon needs, in C or C++ */
 export function addonFlags() {
@@ -45,22 +68,41 @@ export function compileNative({
 }) {
   const [compiler, ...compilerArguments] = cc.trim().split(/\s+/);
   /** @type {(...args: string[]) => string} */
-  const compile = (...args) => capture(compiler, [...compilerArguments, ...FLAGS, ...flags, ...args]);
+  const compile = (...args) =>
+    capture(compiler, [...compilerArguments, ...FLAGS, '-fPIC', '-pthread', ...flags, ...args]);
 
   mkdirSync(dirname(output), { recursive: true });
   const scratch = mkdtempSync(`${output}.`);
   try {
     const objects = INSTRUCTION_SETS.filter((set) => (set.arch ?? arch) === arch).map((set) => {
       const object = join(scratch, `${set.name}.o`);
-      const shape = [`-DTK_ISA=${set.name}`, `-DTK_LANES=${set.lanes}`, `-DTK_VECTORS=${set.vectors}`];
-      compile(...set.flags, ...shape, '-c', join(SOURCES, 'kernels.c'), '-o', object);
+      compile(...kernelFlags(set), '-c', join(SOURCES, 'kernels.c'), '-o', object);
       return object;
     });
     const entry = program ? [`-I${SOURCES}`, program] : [...addonFlags(), join(SOURCES, 'addon.c')];
     const linked = join(scratch, 'linked');
-    compile(...entry, ...CORE.map((file) => join(SOURCES, file)), ...objects, '-lm', '-o', linked);
+    compile(...entry, ...sources('dispatch.c', 'posix.c'), ...objects, '-lm', '-o', linked);
     renameSync(linked, output); // a running process keeps the file that it loaded
   } finally {
     rmSync(scratch, { recursive: true, force: true });
   }
+}
+
+/**
+ * With one version of the compiler, so that the result is the same to the byte anywhere.
+ * @param {string} output
+ */
+export function compileWasm(output) {
+  const linker = ['--no-entry', '--strip-all', '--stack-first', '-z,stack-size=262144'].map(
+    (flag) => `-Wl,${flag}`,
+  );
+  const freestanding = ['--target=wasm32', '-ffreestanding', '-nostdlib', ...linker];
+  capture('clang-14', [
+    ...FLAGS,
+    ...freestanding,
+    ...kernelFlags(WASM),
+    ...sources('kernels.c', 'wasm.c'),
+    '-o',
+    output,
+  ]);
 }

@@ -1,3 +1,5 @@
+import type { Quantized } from '../../pipeline/dtypes.js';
+
 export const ENGINE_NAMES = ['tensorflow', 'native', 'webgpu', 'wasm'] as const;
 export type EngineName = (typeof ENGINE_NAMES)[number];
 
@@ -5,6 +7,8 @@ export type EngineName = (typeof ENGINE_NAMES)[number];
 export interface Codec {
   /** `[tokens, 64]` UTF-32-BE bytes to `[tokens, 256]` embeddings. */
   encode(bytes: Uint8Array): Promise<Float32Array>;
+  /** The same, straight into the rows of `outputs` in turn, each in its own dtype. It saves a copy. */
+  encodeInto?(bytes: Uint8Array, outputs: Quantized[]): Promise<void>;
   /** The reverse. Every four bytes of the result are a code point, whatever the embeddings. */
   decode(embeddings: Float32Array): Promise<Uint8Array>;
 }

@@ -4,7 +4,7 @@ import { ENGINE_NAMES, type Engine, type EngineName, type EngineOptions } from '
 import { NativeEngine } from './native/native-engine.js';
 import { selfTest } from './self-test.js';
 import { hasNvidiaDriver } from './tfjs/nvidia.js';
-import { WorkerEngine } from './tfjs/worker-engine.js';
+import { WorkerEngine } from './worker/worker-engine.js';
 
 export const BACKENDS = ['auto', ...ENGINE_NAMES] as const;
 export type Backend = (typeof BACKENDS)[number];

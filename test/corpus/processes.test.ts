@@ -155,10 +155,9 @@ test("workers give the same bytes: a killed one's task is redone, and other weig
   expect(stranger.said).toContain('The queued tasks need "tokun-16x4-v1-ea678c30"');
   expect(shards('queued')).toBe(0);
 
-  // wasm is slow enough to be caught in its first task, so none of its bytes are kept.
-  const doomed = worker('--backend', 'wasm');
+  const doomed = worker('--threads', '1');
   await killWhen(doomed, () => list('queued', '.work', 'leases').some((name) => !name.startsWith('plan')));
-  expect(shards('queued')).toBe(0);
+  expect(shards('queued')).toBeLessThan(total);
   const workers = [worker(), worker()];
   expect(await dispatcher.exited).toBe(0);
   for (const { child } of workers) child.kill('SIGTERM');

@@ -65,14 +65,16 @@ export function sharedService(options = {}) {
 
 /** Holds every encode until `open` is called, and records the tokens of each. */
 export function holdEngine() {
-  const { encode } = NativeEngine.prototype;
+  const { encodeInto } = NativeEngine.prototype;
   const gate = { calls: [], open: undefined };
   const opened = new Promise((resolve) => (gate.open = resolve));
-  const spy = vi.spyOn(NativeEngine.prototype, 'encode').mockImplementation(async function (bytes) {
-    gate.calls.push(bytes.length / 64);
-    await opened;
-    return encode.call(this, bytes);
-  });
+  const spy = vi
+    .spyOn(NativeEngine.prototype, 'encodeInto')
+    .mockImplementation(async function (bytes, outputs) {
+      gate.calls.push(bytes.length / 64);
+      await opened;
+      return encodeInto.call(this, bytes, outputs);
+    });
   onTestFinished(() => {
     gate.open();
     spy.mockRestore();

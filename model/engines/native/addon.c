@@ -1,4 +1,4 @@
-// The Node-API binding. It trusts no argument: addon.ts gives the signatures.
+// The Node-API binding. It checks every argument: addon.ts gives the signatures.
 #define NAPI_VERSION 8
 #include <node_api.h>
 
@@ -18,15 +18,18 @@ typedef struct {
   handle *owner;
   bool decoding, ok;
   size_t tokens;
-  void *input; // a copy, since JavaScript may change or detach the original meanwhile
-  void *output;
-  napi_ref result;
+  void *input;  // a copy, since JavaScript may change or detach the original meanwhile
+  void *output; // when encoding, a tk_target for each token
+  double int8_step;
+  napi_ref result; // keeps alive what `output` points into
   napi_deferred deferred;
   napi_async_work work;
 } call;
 
 static const napi_type_tag HANDLE_TAG = {0x746f6b756e2d6e65, 0x74776f726b2d7631};
 static const size_t MAX_CALL_TOKENS = (size_t)1 << 20; // 1 GiB of embeddings
+// So few take less time than handing them to another thread and back.
+static const size_t MAX_INLINE_TOKENS = 4;
 
 static napi_value fail(napi_env env, const char *message) {
   napi_throw_error(env, NULL, message); // does nothing if an exception is already pending
@@ -130,6 +133,7 @@ static void free_call(napi_env env, call *job) {
   job->owner->calls--;
   free_if_unused(job->owner);
   free(job->input);
+  if (!job->decoding) free(job->output);
   free(job);
 }
 
@@ -137,7 +141,7 @@ static void execute(napi_env env, void *data) {
   call *job = data;
   const tk_network *network = job->owner->network;
   job->ok = job->decoding ? tk_decode(network, job->input, job->tokens, job->output)
-                          : tk_encode(network, job->input, job->tokens, job->output);
+                          : tk_encode(network, job->input, job->tokens, job->output, job->int8_step);
 }
 
 static void complete(napi_env env, napi_status status, void *data) {
@@ -152,20 +156,58 @@ static void complete(napi_env env, napi_status status, void *data) {
   free_call(env, job);
 }
 
-// Makes the array that the call will fill. JavaScript cannot reach it before the promise resolves.
-static bool create_result(napi_env env, call *job) {
-  size_t length = job->tokens * (job->decoding ? job->owner->network->token_bytes : TK_DIM);
-  size_t size = job->decoding ? length : length * sizeof(float);
-  napi_typedarray_type type = job->decoding ? napi_uint8_array : napi_float32_array;
+// Makes the array that a decode will fill. JavaScript cannot reach it before the promise resolves.
+static const char *prepare_bytes(napi_env env, call *job) {
+  size_t length = job->tokens * job->owner->network->token_bytes;
   napi_value buffer, array;
-  return napi_create_arraybuffer(env, size, &job->output, &buffer) == napi_ok &&
-         napi_create_typedarray(env, type, length, buffer, 0, &array) == napi_ok &&
-         napi_create_reference(env, array, 1, &job->result) == napi_ok;
+  bool ok = napi_create_arraybuffer(env, length, &job->output, &buffer) == napi_ok &&
+            napi_create_typedarray(env, napi_uint8_array, length, buffer, 0, &array) == napi_ok &&
+            napi_create_reference(env, array, 1, &job->result) == napi_ok;
+  return ok ? NULL : "out of memory";
+}
+
+// Points each token at its row in the caller's arrays, which are kept alive by a list of the addon's own.
+static const char *prepare_targets(napi_env env, call *job, napi_value arrays, napi_value step) {
+  static const char *const UNFIT = "outputs must be a list of typed arrays, with one row for each token";
+  uint32_t count;
+  napi_value kept, array;
+  if (napi_get_value_double(env, step, &job->int8_step) != napi_ok || !(job->int8_step > 0)) {
+    return "the int8 step must be a positive number";
+  }
+  if (napi_get_array_length(env, arrays, &count) != napi_ok) return UNFIT;
+  tk_target *targets = job->output = malloc(job->tokens * sizeof(tk_target) + 1);
+  if (!targets || napi_create_array(env, &kept) != napi_ok) return "out of memory";
+  // A getter could detach an earlier array, so no pointer is taken until every element has been read.
+  for (uint32_t i = 0; i < count; i++) {
+    bool typed;
+    if (napi_get_element(env, arrays, i, &array) != napi_ok || napi_is_typedarray(env, array, &typed) != napi_ok ||
+        !typed || napi_set_element(env, kept, i, array) != napi_ok) {
+      return UNFIT;
+    }
+  }
+
+  size_t token = 0;
+  for (uint32_t i = 0; i < count; i++) {
+    napi_typedarray_type type;
+    size_t length;
+    void *data;
+    if (napi_get_element(env, kept, i, &array) != napi_ok ||
+        napi_get_typedarray_info(env, array, &type, &length, &data, NULL, NULL) != napi_ok ||
+        length % TK_DIM != 0 || length / TK_DIM > job->tokens - token ||
+        (type != napi_float32_array && type != napi_uint16_array && type != napi_int8_array)) {
+      return UNFIT;
+    }
+    tk_dtype dtype = type == napi_float32_array ? TK_FLOAT32 : type == napi_uint16_array ? TK_FLOAT16 : TK_INT8;
+    size_t value_size = dtype == TK_FLOAT32 ? 4 : dtype == TK_FLOAT16 ? 2 : 1;
+    for (size_t at = 0; at < length; at += TK_DIM) targets[token++] = (tk_target){(char *)data + at * value_size, dtype};
+  }
+  if (token != job->tokens) return UNFIT;
+  return napi_create_reference(env, kept, 1, &job->result) == napi_ok ? NULL : "out of memory";
 }
 
 static napi_value start(napi_env env, napi_callback_info info, bool decoding) {
-  napi_value arguments[2], name, promise;
-  size_t given = 2, length;
+  napi_value arguments[4], name, promise;
+  size_t given = 4, length;
   void *input;
   if (napi_get_cb_info(env, info, &given, arguments, NULL, NULL) != napi_ok) return NULL;
   handle *owner = get_handle(env, arguments[0]);
@@ -184,15 +226,23 @@ static napi_value start(napi_env env, napi_callback_info info, bool decoding) {
   *job = (call){.owner = owner, .decoding = decoding, .tokens = length / width, .input = malloc(size + 1)};
   owner->calls++;
   if (job->input && size > 0) memcpy(job->input, input, size);
-  if (job->input && create_result(env, job) &&
-      napi_create_string_utf8(env, "tokun", NAPI_AUTO_LENGTH, &name) == napi_ok &&
-      napi_create_async_work(env, NULL, name, execute, complete, job, &job->work) == napi_ok &&
-      napi_create_promise(env, &job->deferred, &promise) == napi_ok &&
-      napi_queue_async_work(env, job->work) == napi_ok) {
-    return promise;
+  const char *error = !job->input ? "out of memory"
+                      : decoding  ? prepare_bytes(env, job)
+                                  : prepare_targets(env, job, arguments[2], arguments[3]);
+  if (!error && napi_create_promise(env, &job->deferred, &promise) == napi_ok) {
+    if (job->tokens <= MAX_INLINE_TOKENS && owner->calls == 1) {
+      execute(env, job);
+      complete(env, napi_ok, job);
+      return promise;
+    }
+    if (napi_create_string_utf8(env, "tokun", NAPI_AUTO_LENGTH, &name) == napi_ok &&
+        napi_create_async_work(env, NULL, name, execute, complete, job, &job->work) == napi_ok &&
+        napi_queue_async_work(env, job->work) == napi_ok) {
+      return promise;
+    }
   }
   free_call(env, job);
-  return fail(env, "out of memory");
+  return fail(env, error ? error : "out of memory");
 }
 
 static napi_value encode(napi_env env, napi_callback_info info) { return start(env, info, false); }

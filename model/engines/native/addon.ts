@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { concatenate } from '../../../pipeline/arrays.js';
+import type { Quantized } from '../../../pipeline/dtypes.js';
 import { tensorShapes } from '../../config.js';
 import { packageFile } from '../../package-files.js';
 import type { Weights } from '../../weights.js';
@@ -14,7 +15,8 @@ export interface Addon {
   /** The instruction sets that this CPU can run, fastest first. */
   kernels(): string[];
   create(groups: Int32Array, parameters: Float32Array, kernels: string, threads: number): Network;
-  encode(network: Network, bytes: Uint8Array): Promise<Float32Array>;
+  /** Writes to `outputs` from other threads, so they must not be detached before it settles. */
+  encode(network: Network, bytes: Uint8Array, outputs: Quantized[], int8Step: number): Promise<unknown>;
   decode(network: Network, embeddings: Float32Array): Promise<Uint8Array>;
   /** Frees the network once the calls under way have ended. */
   release(network: Network): void;

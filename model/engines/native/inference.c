@@ -1,113 +1,137 @@
 // Encoding and decoding. Threads take the tokens a tile at a time, each through every layer.
 #include "network.h"
 
-#include <stdatomic.h>
-#include <stdlib.h>
-#include <string.h>
+enum {
+  TILE = 48,     // the most tokens in a tile: enough to reuse each weight, few enough to stay in cache
+  MIN_TILE = 12, // fewer are not worth waking a thread for
+};
 
-// Tokens in a tile: enough to reuse each weight, few enough for the activations to stay in cache.
-enum { TILE = 8 * TK_ROW_STEP };
+typedef struct {
+  float *x, *y, *scores; // each [rows, TK_DIM]
+  tk_narrow_row *narrowed;
+  int16_t *winners;
+} scratch;
 
 typedef struct task {
   const tk_network *network;
-  void (*run_tile)(const struct task *task, size_t first, size_t count, float *scratch);
+  void (*run_tile)(const struct task *task, size_t first, size_t count, scratch space);
   const void *input;
   void *output;
   size_t tokens;
-  size_t buffers, buffer_size; // the scratch space of one thread, in floats
-  atomic_size_t next;
+  double int8_step;
+  size_t tile, next;
 } task;
 
 static size_t rows_per_token(const tk_network *network) { return network->token_bytes / network->groups[0]; }
 
-static void swap(float **a, float **b) {
-  float *first = *a;
-  *a = *b;
-  *b = first;
+static void swap(scratch *space) {
+  float *x = space->x;
+  space->x = space->y;
+  space->y = x;
 }
 
-static void encode_tile(const task *task, size_t first, size_t count, float *scratch) {
+static void encode_tile(const task *task, size_t first, size_t count, scratch space) {
   const tk_network *network = task->network;
   const tk_kernels *kernels = network->kernels;
   const uint8_t *bytes = (const uint8_t *)task->input + first * network->token_bytes;
-  float *x = scratch, *y = x + task->buffer_size;
 
-  size_t filled = count * rows_per_token(network);
-  size_t rows = tk_round_up(count, TK_ROW_STEP) * rows_per_token(network);
-  kernels->lookup(network->table, network->table_bias, network->groups[0], bytes, filled, x);
-  memset(x + filled * TK_DIM, 0, (rows - filled) * TK_DIM * sizeof(float));
-
+  size_t rows = count * rows_per_token(network);
+  kernels->lookup(network->table, network->table_bias, network->groups[0], bytes, rows, space.x);
   for (size_t i = 1; i < network->blocks; i++) {
-    kernels->normalize(&network->encoder[i].norm, x, rows);
+    kernels->normalize(&network->encoder[i].norm, space.x, rows);
     rows /= network->groups[i]; // [rows, 256] is read as [rows / group, group * 256]
-    kernels->dense(&network->encoder[i].dense, x, rows, true, y);
-    swap(&x, &y);
+    kernels->dense(&network->encoder[i].dense, space.x, rows, true, space.y);
+    swap(&space);
   }
 
-  float *embedding = (float *)task->output + first * TK_DIM, inverse = 1 / network->scale;
-  for (size_t token = 0; token < count; token++, x += TK_DIM, embedding += TK_DIM) {
-    for (size_t i = 0; i < TK_DIM; i++) embedding[i] = (x[i] - network->mean[i]) * inverse;
+  const tk_target *targets = (const tk_target *)task->output + first;
+  for (size_t i = 0; i < count; i++) {
+    kernels->emit(space.x + i * TK_DIM, network->mean, network->scale, task->int8_step, targets[i]);
   }
 }
 
-static void decode_tile(const task *task, size_t first, size_t count, float *scratch) {
+// Works out in float32 the winners that are still -1, and returns how many that was.
+static size_t settle(const tk_network *network, const tk_byte_layer *layer, size_t rows, scratch space) {
+  const tk_kernels *kernels = network->kernels;
+  const tk_dense *head = &layer->head->dense;
+  size_t open = 0;
+  for (size_t row = 0; row < rows; row++) {
+    if (space.winners[row] >= 0) continue;
+    __builtin_memcpy(space.scores + open++ * TK_DIM, space.x + row * TK_DIM, TK_DIM * sizeof(float));
+  }
+  if (open == 0) return 0;
+  kernels->dense(&layer->dense, space.scores, open, true, space.y);
+  kernels->normalize(&network->byte_norm, space.y, open);
+  kernels->dense(head, space.y, open, false, space.scores);
+  for (size_t row = 0, i = 0; row < rows; row++) {
+    if (space.winners[row] < 0) space.winners[row] = kernels->argmax(space.scores + i++ * head->outputs, head->outputs);
+  }
+  return open;
+}
+
+static void decode_tile(const task *task, size_t first, size_t count, scratch space) {
   const tk_network *network = task->network;
   const tk_kernels *kernels = network->kernels;
   const float *embeddings = (const float *)task->input + first * TK_DIM;
-  float *x = scratch, *y = x + task->buffer_size, *scores = y + task->buffer_size;
-
-  size_t rows = tk_round_up(count, TK_ROW_STEP);
   for (size_t at = 0; at < count * TK_DIM; at += TK_DIM) {
-    for (size_t i = 0; i < TK_DIM; i++) x[at + i] = embeddings[at + i] * network->scale + network->mean[i];
+    for (size_t i = 0; i < TK_DIM; i++) space.x[at + i] = embeddings[at + i] * network->scale + network->mean[i];
   }
-  memset(x + count * TK_DIM, 0, (rows - count) * TK_DIM * sizeof(float));
 
+  size_t rows = count;
   for (size_t i = 0; i + 1 < network->blocks; i++) {
     const tk_block *block = &network->decoder[i];
-    kernels->dense(&block->dense, x, rows, true, y);
+    kernels->dense(&block->dense, space.x, rows, true, space.y);
     rows *= block->dense.outputs / TK_DIM; // [rows, group * 256] is read as [rows * group, 256]
-    kernels->normalize(&block->norm, y, rows);
-    swap(&x, &y);
+    kernels->normalize(&block->norm, space.y, rows);
+    swap(&space);
   }
 
-  size_t group = network->groups[0], filled = count * rows_per_token(network);
+  size_t group = network->groups[0];
   uint8_t *bytes = (uint8_t *)task->output + first * network->token_bytes;
-  rows = tk_round_up(filled, TK_ROW_STEP);
-  memset(bytes, 0, filled * group);
+  __builtin_memset(bytes, 0, rows * group);
+  bool screening = kernels->narrow;
+  if (screening) kernels->narrow->narrow(space.x, rows, space.narrowed);
   for (size_t position = 0; position < group; position++) {
     if (position % 4 == 0) continue;
-    const tk_dense *head = position % 4 == 1 ? &network->plane_head : &network->head;
-    kernels->dense(&network->byte_layers[position], x, rows, true, y);
-    kernels->normalize(&network->byte_norm, y, rows);
-    kernels->dense(head, y, rows, false, scores);
-    for (size_t row = 0; row < filled; row++) {
-      bytes[row * group + position] = kernels->argmax(scores + row * head->outputs, head->outputs);
+    const tk_byte_layer *layer = &network->byte_layers[position];
+    if (screening) {
+      tk_screen(kernels->narrow, &layer->screen, &layer->head->screen, space.narrowed, rows, space.winners);
+    } else {
+      __builtin_memset(space.winners, -1, rows * sizeof *space.winners);
     }
+    // Where screening settles few bytes, as under heavy noise, it costs more than it saves.
+    if (4 * settle(network, layer, rows, space) > 3 * rows) screening = false;
+    for (size_t row = 0; row < rows; row++) bytes[row * group + position] = (uint8_t)space.winners[row];
   }
 }
 
 static void run_tiles(void *argument) {
   task *task = argument;
-  float *scratch = tk_allocate(task->buffers * task->buffer_size);
-  if (!scratch) return; // the other threads may still manage
-  for (size_t first; (first = atomic_fetch_add(&task->next, TILE)) < task->tokens;) {
+  size_t rows = task->tile * rows_per_token(task->network), floats = rows * TK_DIM;
+  float *memory = tk_allocate(3 * floats * sizeof(float) + rows * (sizeof(tk_narrow_row) + sizeof(int16_t)));
+  if (!memory) return; // the other threads may still manage
+  tk_narrow_row *narrowed = (tk_narrow_row *)(memory + 3 * floats);
+  scratch space = {memory, memory + floats, memory + 2 * floats, narrowed, (int16_t *)(narrowed + rows)};
+  for (size_t first; (first = __atomic_fetch_add(&task->next, task->tile, __ATOMIC_RELAXED)) < task->tokens;) {
     size_t left = task->tokens - first;
-    task->run_tile(task, first, left < TILE ? left : TILE, scratch);
+    task->run_tile(task, first, left < task->tile ? left : task->tile, space);
   }
-  free(scratch);
+  tk_free(memory);
 }
 
 static bool run(task *task) {
   if (task->tokens == 0) return true;
-  task->buffer_size = TILE * rows_per_token(task->network) * TK_DIM;
-  tk_pool_run(task->network->pool, (task->tokens + TILE - 1) / TILE, run_tiles, task);
-  return atomic_load(&task->next) >= task->tokens;
+  size_t threads = task->network->threads, share = tk_round_up((task->tokens + threads - 1) / threads, MIN_TILE);
+  task->tile = share < TILE ? share : TILE;
+  tk_pool_run(task->network->pool, (task->tokens + task->tile - 1) / task->tile, run_tiles, task);
+  return task->next >= task->tokens;
 }
 
-bool tk_encode(const tk_network *network, const uint8_t *bytes, size_t tokens, float *embeddings) {
-  return run(&(task){network, encode_tile, bytes, embeddings, tokens, .buffers = 2});
+bool tk_encode(const tk_network *network, const uint8_t *bytes, size_t tokens, tk_target *targets,
+               double int8_step) {
+  return run(&(task){network, encode_tile, bytes, targets, tokens, .int8_step = int8_step});
 }
 
 bool tk_decode(const tk_network *network, const float *embeddings, size_t tokens, uint8_t *bytes) {
-  return run(&(task){network, decode_tile, embeddings, bytes, tokens, .buffers = 3});
+  return run(&(task){network, decode_tile, embeddings, bytes, .tokens = tokens});
 }

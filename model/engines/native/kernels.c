@@ -1,30 +1,18 @@
-// Written in GCC and Clang vector extensions. The build sets, for each instruction set:
-//   TK_ISA      its name
-//   TK_LANES    floats in a vector
-//   TK_VECTORS  vectors across a panel, so that TK_ROW_STEP rows of them stay in registers
+// The float32 kernels. The build compiles this for each instruction set, whose name is TK_ISA.
 #include "kernels.h"
+#include "vector.h"
 
-#include <math.h>
+enum {
+  PANEL = TK_LANES * TK_VECTORS,
+  DEPTH = TK_DEPTH, // inputs taken at a time, so that their part of a panel stays in the L1 cache
+};
 
-typedef float vec __attribute__((vector_size(TK_LANES * 4), aligned(4), may_alias));
-typedef int32_t ivec __attribute__((vector_size(TK_LANES * 4)));
-typedef uint32_t uvec __attribute__((vector_size(TK_LANES * 4)));
-
-enum { PANEL = TK_LANES * TK_VECTORS };
-
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
-
-INLINE vec load(const float *from) { return *(const vec *)from; }
-INLINE void store(float *to, vec value) { *(vec *)to = value; }
-INLINE vec splat(float value) { return value - (vec){0}; }
-INLINE vec choose(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) | (~mask & (ivec)no)); }
-
-INLINE float sum_lanes(vec value) {
-  float sums[4] = {0};
-  UNROLL for (int i = 0; i < TK_LANES; i++) sums[i % 4] += value[i];
-  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-}
+#ifdef TK_PACK
+#include "narrow-kernels.h"
+#define NARROW_KERNELS &narrow_kernels
+#else
+#define NARROW_KERNELS NULL
+#endif
 
 // 2^x for x from -126 to 0: the whole part goes into the exponent, the rest through a Taylor series.
 INLINE vec power_of_two(vec x) {
@@ -42,76 +30,85 @@ INLINE vec power_of_two(vec x) {
 // The erf form, as max(x, 0) - |x| erfc(|x| / sqrt 2) / 2, with erfc to 1.5e-7 by Abramowitz and Stegun's
 // formula 7.1.26. Past 8 the tail is below 1e-14, and capping it there avoids slow subnormals.
 INLINE vec gelu_of(vec x) {
-  vec size = (vec)((ivec)x & INT32_MAX);
-  size = choose(size < 8, size, splat(8));
+  vec size = smaller(magnitude(x), splat(8));
   vec t = 1 / (size * (0.3275911f * 0.70710678f) + 1);
   vec series = t * 1.061405429f - 1.453152027f;
   series = series * t + 1.421413741f;
   series = series * t - 0.284496736f;
   series = series * t + 0.254829592f;
   vec tail = series * t * power_of_two(size * size * (-0.5f * 1.44269504f));
-  return choose(x > 0, x, splat(0)) - 0.5f * size * tail;
+  return larger(x, splat(0)) - 0.5f * size * tail;
 }
 
-static void apply_gelu(float *x, size_t count) {
-  for (size_t i = 0; i < count; i += TK_LANES) store(x + i, gelu_of(load(x + i)));
-}
-
-// TK_ROW_STEP rows by one panel, summed in registers.
-INLINE void multiply_block(const float *x, size_t inputs, const float *panel, const float *bias, float *y,
-                           size_t outputs) {
-  vec sums[TK_ROW_STEP][TK_VECTORS] = {0};
-  for (size_t k = 0; k < inputs; k++) {
+// Adds `depth` inputs' products to `count` rows of one panel. Each sum takes its terms in order, whatever
+// the count, which is why a token's result does not depend on its batch.
+INLINE void multiply_block(int count, const float *x, size_t inputs, const float *panel, const float *next,
+                           const float *start, size_t start_stride, float *y, size_t outputs) {
+  vec sums[TK_ROWS][TK_VECTORS];
+  UNROLL for (int r = 0; r < count; r++) {
+    UNROLL for (int v = 0; v < TK_VECTORS; v++) sums[r][v] = load(start + r * start_stride + v * TK_LANES);
+  }
+  _Pragma("GCC unroll 2") for (size_t k = 0; k < DEPTH; k++) {
     vec weights[TK_VECTORS];
+    __builtin_prefetch(next + k * (PANEL / 8), 0, 2);
     UNROLL for (int v = 0; v < TK_VECTORS; v++) weights[v] = load(panel + k * PANEL + v * TK_LANES);
-    UNROLL for (int r = 0; r < TK_ROW_STEP; r++) {
+    UNROLL for (int r = 0; r < count; r++) {
       vec input = splat(x[r * inputs + k]);
       UNROLL for (int v = 0; v < TK_VECTORS; v++) sums[r][v] += input * weights[v];
     }
   }
-  UNROLL for (int r = 0; r < TK_ROW_STEP; r++) {
-    UNROLL for (int v = 0; v < TK_VECTORS; v++) {
-      store(y + r * outputs + v * TK_LANES, sums[r][v] + load(bias + v * TK_LANES));
-    }
+  UNROLL for (int r = 0; r < count; r++) {
+    UNROLL for (int v = 0; v < TK_VECTORS; v++) store(y + r * outputs + v * TK_LANES, sums[r][v]);
   }
 }
 
 static void dense(const tk_dense *layer, const float *x, size_t rows, bool gelu, float *y) {
   size_t inputs = layer->inputs, outputs = layer->outputs;
+  const float *panel = layer->kernel;
   for (size_t column = 0; column < outputs; column += PANEL) {
-    for (size_t row = 0; row < rows; row += TK_ROW_STEP) {
-      multiply_block(x + row * inputs, inputs, layer->kernel + column * inputs, layer->bias + column,
-                     y + row * outputs + column, outputs);
+    for (size_t k = 0; k < inputs; k += DEPTH, panel += DEPTH * PANEL) {
+#define BLOCK(count, row)                                                                                    \
+  multiply_block(count, x + row * inputs + k, inputs, panel, panel + DEPTH * PANEL + row / TK_ROWS % 8 * (DEPTH * PANEL / 8), \
+                 k ? y + row * outputs + column : layer->bias + column, k ? outputs : 0,                     \
+                 y + row * outputs + column, outputs)
+      FOR_BLOCKS_OF_ROWS(rows, BLOCK);
+#undef BLOCK
     }
   }
-  if (gelu) apply_gelu(y, rows * outputs);
+  for (size_t i = 0; gelu && i < rows * outputs; i += TK_LANES) store(y + i, gelu_of(load(y + i)));
 }
 
 static void lookup(const float *table, const float *bias, size_t group, const uint8_t *bytes, size_t rows,
                    float *y) {
-  enum { SUMS = 8 };
+  enum { SUMS = TK_LANES == 16 ? 16 : 8 };
+  const float *entries[TK_MAX_TOKEN_BYTES];
   for (size_t row = 0; row < rows; row++, bytes += group, y += TK_DIM) {
-    for (size_t column = 0; column < TK_DIM; column += SUMS * TK_LANES) {
-      vec sums[SUMS] = {0};
-      for (size_t position = 0; position < group; position++) {
-        const float *entry = table + (position * TK_BYTES + bytes[position]) * TK_DIM + column;
-        UNROLL for (int v = 0; v < SUMS; v++) sums[v] += load(entry + v * TK_LANES);
-      }
-      UNROLL for (int v = 0; v < SUMS; v++) {
-        store(y + column + v * TK_LANES, sums[v] + load(bias + column + v * TK_LANES));
-      }
+    size_t count = 0;
+    for (size_t position = 0; position < group; position++) {
+      entries[count] = table + (position * TK_BYTES + bytes[position]) * TK_DIM;
+      count += bytes[position] != 0;
     }
-    apply_gelu(y, TK_DIM);
+    for (size_t column = 0; column < TK_DIM; column += SUMS * TK_LANES) {
+      vec sums[SUMS];
+      UNROLL for (int v = 0; v < SUMS; v++) sums[v] = load(bias + column + v * TK_LANES);
+      for (size_t i = 0; i < count; i++) {
+        UNROLL for (int v = 0; v < SUMS; v++) sums[v] += load(entries[i] + column + v * TK_LANES);
+      }
+      UNROLL for (int v = 0; v < SUMS; v++) store(y + column + v * TK_LANES, gelu_of(sums[v]));
+    }
   }
 }
 
 static void normalize(const tk_norm *norm, float *x, size_t rows) {
   for (size_t row = 0; row < rows; row++, x += TK_DIM) {
-    vec sum = {0}, squares = {0};
-    for (int i = 0; i < TK_DIM; i += TK_LANES) sum += load(x + i);
-    float mean = sum_lanes(sum) / TK_DIM;
-    for (int i = 0; i < TK_DIM; i += TK_LANES) squares += (load(x + i) - mean) * (load(x + i) - mean);
-    float scale = 1 / sqrtf(sum_lanes(squares) / TK_DIM + 1e-6f);
+    vec sums[2] = {0}, squares[2] = {0};
+    UNROLL for (int i = 0; i < TK_DIM / TK_LANES; i++) sums[i % 2] += load(x + i * TK_LANES);
+    float mean = sum_lanes(sums[0] + sums[1]) / TK_DIM;
+    UNROLL for (int i = 0; i < TK_DIM / TK_LANES; i++) {
+      vec centered = load(x + i * TK_LANES) - mean;
+      squares[i % 2] += centered * centered;
+    }
+    float scale = 1 / __builtin_sqrtf(sum_lanes(squares[0] + squares[1]) / TK_DIM + TK_NORM_EPSILON);
     for (int i = 0; i < TK_DIM; i += TK_LANES) {
       store(x + i, (load(x + i) - mean) * scale * load(norm->gamma + i) + load(norm->beta + i));
     }
@@ -119,15 +116,14 @@ static void normalize(const tk_norm *norm, float *x, size_t rows) {
 }
 
 static uint8_t argmax(const float *scores, size_t count) {
-  vec best = splat(-INFINITY);
+  vec best = splat(-__builtin_inff());
   ivec starts = {0}; // where each lane's best vector starts
   for (int32_t i = 0; i < (int32_t)count; i += TK_LANES) {
     ivec better = load(scores + i) > best;
     best = choose(better, load(scores + i), best);
     starts = (better & i) | (~better & starts);
   }
-  float top = best[0];
-  UNROLL for (int lane = 1; lane < TK_LANES; lane++) top = best[lane] > top ? best[lane] : top;
+  float top = largest_lane(best);
   int32_t first = INT32_MAX;
   UNROLL for (int lane = 0; lane < TK_LANES; lane++) {
     int32_t index = best[lane] == top ? starts[lane] + lane : INT32_MAX;
@@ -136,6 +132,33 @@ static uint8_t argmax(const float *scores, size_t count) {
   return (uint8_t)first;
 }
 
-#define DEFINE_KERNELS(isa) const tk_kernels tk_##isa = {#isa, PANEL, dense, lookup, normalize, argmax}
+// The bits of the nearest float16s, ties to even, saturating.
+INLINE uvec half_bits(vec x) {
+  vec size = smaller(magnitude(x), splat(65504));
+  uvec rebiased = (uvec)size - ((127 - 15) << 23);
+  uvec normal = (rebiased + 0xfff + (rebiased >> 13 & 1)) >> 13;
+  uvec subnormal = (uvec)(size + 0.5f) - 0x3f000000; // floats near 0.5 are 2^-24 apart, as these are
+  return ((uvec)x >> 16 & 0x8000) | (uvec)choose(size < 0x1p-14f, (vec)subnormal, (vec)normal);
+}
+
+static void emit(const float *x, const float *mean, float scale, double int8_step, tk_target target) {
+  typedef uint16_t halves __attribute__((vector_size(TK_LANES * 2), aligned(2), may_alias));
+  float row[TK_DIM], *values = target.dtype == TK_FLOAT32 ? target.values : row, inverse = 1 / scale;
+  for (int i = 0; i < TK_DIM; i += TK_LANES) store(values + i, (load(x + i) - load(mean + i)) * inverse);
+
+  if (target.dtype == TK_FLOAT16) {
+    for (int i = 0; i < TK_DIM / TK_LANES; i++) {
+      ((halves *)target.values)[i] = __builtin_convertvector(half_bits(load(row + i * TK_LANES)), halves);
+    }
+  } else if (target.dtype == TK_INT8) {
+    vec limit = splat((float)(127 * int8_step));
+    for (int i = 0; i < TK_DIM; i += TK_LANES) store(row + i, larger(smaller(load(row + i), limit), -limit));
+    // In double, as JavaScript divides. From above 0, the cast rounds down.
+    for (int i = 0; i < TK_DIM; i++) ((int8_t *)target.values)[i] = (int8_t)((int)(row[i] / int8_step + 128.5) - 128);
+  }
+}
+
+#define DEFINE_KERNELS(isa)                                                                                  \
+  const tk_kernels tk_##isa = {#isa, PANEL, dense, lookup, normalize, argmax, emit, NARROW_KERNELS}
 #define EXPAND_AND_DEFINE(isa) DEFINE_KERNELS(isa)
 EXPAND_AND_DEFINE(TK_ISA);

@@ -1,5 +1,9 @@
+import { countRows } from '../../../pipeline/arrays.js';
+import type { Quantized } from '../../../pipeline/dtypes.js';
+import { DIM } from '../../../pipeline/embeddings.js';
+import { tokenBytes, type ModelConfig } from '../../config.js';
 import type { Weights } from '../../weights.js';
-import { cpuName, usableCores } from '../cpu.js';
+import { describeCpu, usableCores } from '../cpu.js';
 import type { Device, Engine } from '../engine.js';
 import { flatParameters, loadAddon, type Addon, type Network } from './addon.js';
 
@@ -17,18 +21,25 @@ export class NativeEngine implements Engine {
   readonly batchTokens: number;
   private readonly addon: Addon = loadAddon();
   private readonly network: Network;
+  private readonly config: ModelConfig;
 
   constructor(weights: Weights, options: NativeOptions = {}) {
     const { threads = usableCores(), kernels = this.addon.kernels()[0] } = options;
     const groups = Int32Array.from(weights.config.groups);
     this.network = this.addon.create(groups, flatParameters(weights), kernels, threads);
-    const description = `${cpuName()} (${kernels}, ${threads} ${threads === 1 ? 'thread' : 'threads'})`;
-    this.device = { description, gpu: false };
+    this.device = { description: describeCpu(kernels, threads), gpu: false };
+    this.config = weights.config;
     this.batchTokens = 288 * threads; // six of the C code's tiles for each thread
   }
 
   async encode(bytes: Uint8Array): Promise<Float32Array> {
-    return this.addon.encode(this.network, bytes);
+    const embeddings = new Float32Array(countRows(bytes, tokenBytes(this.config)) * DIM);
+    await this.encodeInto(bytes, [embeddings]);
+    return embeddings;
+  }
+
+  async encodeInto(bytes: Uint8Array, outputs: Quantized[]): Promise<void> {
+    await this.addon.encode(this.network, bytes, outputs, this.config.int8Scale);
   }
 
   async decode(embeddings: Float32Array): Promise<Uint8Array> {

@@ -1,11 +1,12 @@
 // Turns a flat list of parameters into the layout that the kernels read.
 #include "network.h"
 
-#include <math.h>
-#include <stdlib.h>
-#include <string.h>
+static float *allocate_floats(size_t count) { return tk_allocate(count * sizeof(float)); }
 
-float *tk_allocate(size_t count) { return aligned_alloc(64, tk_round_up(count * sizeof(float), 64)); }
+static void *allocate_zeros(size_t size) {
+  void *memory = tk_allocate(size);
+  return memory ? __builtin_memset(memory, 0, size) : NULL;
+}
 
 static const float *take(const float **cursor, size_t count) {
   const float *start = *cursor;
@@ -14,8 +15,8 @@ static const float *take(const float **cursor, size_t count) {
 }
 
 static void take_norm(const float **cursor, tk_norm *norm) {
-  memcpy(norm->gamma, take(cursor, TK_DIM), sizeof norm->gamma);
-  memcpy(norm->beta, take(cursor, TK_DIM), sizeof norm->beta);
+  __builtin_memcpy(norm->gamma, take(cursor, TK_DIM), sizeof norm->gamma);
+  __builtin_memcpy(norm->beta, take(cursor, TK_DIM), sizeof norm->beta);
 }
 
 // Packs the first `outputs` columns of a kernel whose rows are `stride` long. Columns added to fill the
@@ -23,15 +24,16 @@ static void take_norm(const float **cursor, tk_norm *norm) {
 static bool pack(tk_dense *layer, size_t panel, const float *kernel, const float *bias, size_t inputs,
                  size_t outputs, size_t stride) {
   size_t padded = tk_round_up(outputs, panel);
-  *layer = (tk_dense){inputs, padded, tk_allocate(inputs * padded), tk_allocate(padded)};
-  if (!layer->kernel || !layer->bias) return false;
+  *layer = (tk_dense){inputs, padded, allocate_floats((inputs + 1) * padded), NULL};
+  if (!layer->kernel) return false;
+  layer->bias = layer->kernel + inputs * padded;
   float *packed = layer->kernel;
   for (size_t first = 0; first < padded; first += panel) {
     for (size_t k = 0; k < inputs; k++) {
       for (size_t c = first; c < first + panel; c++) *packed++ = c < outputs ? kernel[k * stride + c] : 0;
     }
   }
-  for (size_t c = 0; c < padded; c++) layer->bias[c] = c >= outputs ? -INFINITY : bias ? bias[c] : 0;
+  for (size_t c = 0; c < padded; c++) layer->bias[c] = c >= outputs ? -__builtin_inff() : bias ? bias[c] : 0;
   return true;
 }
 
@@ -40,37 +42,34 @@ static bool take_dense(const float **cursor, tk_dense *layer, size_t panel, size
   return pack(layer, panel, kernel, take(cursor, outputs), inputs, outputs, outputs);
 }
 
-static void free_dense(tk_dense *layer) {
-  free(layer->kernel);
-  free(layer->bias);
-}
-
 // Embedding, LayerNorm and the first Dense depend only on a byte and its position, so they are computed
 // here, once, for every such pair.
 static bool fold_table(tk_network *network, const float **cursor) {
   const tk_kernels *kernels = network->kernels;
-  const size_t entries = TK_BYTES * TK_DIM, rows = tk_round_up(TK_BYTES, TK_ROW_STEP);
-  float *normalized = calloc(2 * rows * TK_DIM, sizeof(float));
-  network->table = tk_allocate(network->groups[0] * entries);
+  const size_t entries = TK_BYTES * TK_DIM, group = network->groups[0];
+  network->table = allocate_floats(group * entries);
+  float *normalized = allocate_floats(entries);
   bool ok = normalized && network->table;
   if (ok) {
     tk_norm norm;
-    memcpy(normalized, take(cursor, entries), entries * sizeof(float));
+    __builtin_memcpy(normalized, take(cursor, entries), entries * sizeof(float));
     take_norm(cursor, &norm);
     kernels->normalize(&norm, normalized, TK_BYTES);
+    __builtin_memcpy(network->table_bias, *cursor + group * TK_DIM * TK_DIM, sizeof network->table_bias);
   }
-  for (size_t position = 0; ok && position < network->groups[0]; position++) {
+  for (size_t position = 0; ok && position < group; position++) {
     tk_dense slice;
+    float *rows = network->table + position * entries;
     ok = pack(&slice, kernels->panel, take(cursor, TK_DIM * TK_DIM), NULL, TK_DIM, TK_DIM, TK_DIM);
     if (ok) {
-      float *product = normalized + rows * TK_DIM;
-      kernels->dense(&slice, normalized, rows, false, product);
-      memcpy(network->table + position * entries, product, entries * sizeof(float));
+      kernels->dense(&slice, normalized, TK_BYTES, false, rows);
+      for (size_t i = 0; i < TK_DIM; i++) network->table_bias[i] += rows[i];
+      for (size_t i = TK_DIM; i < entries; i++) rows[i] -= rows[i % TK_DIM];
     }
-    free_dense(&slice);
+    tk_free(slice.kernel);
   }
-  if (ok) memcpy(network->table_bias, take(cursor, TK_DIM), sizeof network->table_bias);
-  free(normalized);
+  take(cursor, TK_DIM); // the bias
+  tk_free(normalized);
   return ok;
 }
 
@@ -83,13 +82,21 @@ static bool load_encoder(tk_network *network, const float **cursor) {
       return false;
     }
   }
-  memcpy(network->mean, take(cursor, TK_DIM), sizeof network->mean);
+  __builtin_memcpy(network->mean, take(cursor, TK_DIM), sizeof network->mean);
   network->scale = *take(cursor, 1);
   return true;
 }
 
+static bool load_head(const tk_network *network, tk_head *head, const float *kernel, size_t outputs) {
+  const tk_kernels *kernels = network->kernels;
+  const float *bias = kernel + TK_DIM * TK_BYTES;
+  return pack(&head->dense, kernels->panel, kernel, bias, TK_DIM, outputs, TK_BYTES) &&
+         (!kernels->narrow || tk_screen_head_init(&head->screen, kernels, &network->byte_norm, kernel, bias, outputs));
+}
+
 static bool load_decoder(tk_network *network, const float **cursor) {
-  size_t panel = network->kernels->panel, last = network->blocks - 1;
+  const tk_kernels *kernels = network->kernels;
+  size_t panel = kernels->panel, last = network->blocks - 1;
   for (size_t i = 0; i < last; i++) {
     tk_block *block = &network->decoder[i];
     if (!take_dense(cursor, &block->dense, panel, TK_DIM, network->groups[last - i] * TK_DIM)) return false;
@@ -99,21 +106,19 @@ static bool load_decoder(tk_network *network, const float **cursor) {
   size_t group = network->groups[0], width = group * TK_DIM;
   const float *kernel = take(cursor, TK_DIM * width);
   const float *bias = take(cursor, width);
-  network->byte_layers = calloc(group, sizeof(tk_dense));
+  network->byte_layers = allocate_zeros(group * sizeof(tk_byte_layer));
   if (!network->byte_layers) return false;
   for (size_t position = 0; position < group; position++) {
     if (position % 4 == 0) continue;
-    size_t first = position * TK_DIM;
-    if (!pack(&network->byte_layers[position], panel, kernel + first, bias + first, TK_DIM, TK_DIM, width)) {
-      return false;
-    }
+    tk_byte_layer *layer = &network->byte_layers[position];
+    const float *columns = kernel + position * TK_DIM, *biases = bias + position * TK_DIM;
+    layer->head = position % 4 == 1 ? &network->plane_head : &network->head;
+    if (!pack(&layer->dense, panel, columns, biases, TK_DIM, TK_DIM, width)) return false;
+    if (kernels->narrow && !tk_screen_layer_init(&layer->screen, kernels, columns, biases, width)) return false;
   }
   take_norm(cursor, &network->byte_norm);
-
-  kernel = take(cursor, TK_DIM * TK_BYTES);
-  bias = take(cursor, TK_BYTES);
-  return pack(&network->head, panel, kernel, bias, TK_DIM, TK_BYTES, TK_BYTES) &&
-         pack(&network->plane_head, panel, kernel, bias, TK_DIM, TK_PLANES, TK_BYTES);
+  return load_head(network, &network->head, *cursor, TK_BYTES) &&
+         load_head(network, &network->plane_head, *cursor, TK_PLANES);
 }
 
 static const char *check_arguments(const int32_t *groups, size_t blocks, size_t count, size_t threads) {
@@ -138,9 +143,10 @@ tk_network *tk_network_create(const int32_t *groups, size_t blocks, const float 
   *error = check_arguments(groups, blocks, count, threads);
   if (*error) return NULL;
 
-  tk_network *network = calloc(1, sizeof *network);
+  tk_network *network = allocate_zeros(sizeof *network);
   if (network) {
     network->kernels = kernels;
+    network->threads = threads;
     network->blocks = blocks;
     network->token_bytes = 1;
     for (size_t i = 0; i < blocks; i++) network->token_bytes *= network->groups[i] = (size_t)groups[i];
@@ -157,16 +163,19 @@ tk_network *tk_network_create(const int32_t *groups, size_t blocks, const float 
 void tk_network_free(tk_network *network) {
   if (!network) return;
   tk_pool_free(network->pool);
-  free(network->table);
+  tk_free(network->table);
   for (size_t i = 0; i < network->blocks; i++) {
-    free_dense(&network->encoder[i].dense);
-    free_dense(&network->decoder[i].dense);
+    tk_free(network->encoder[i].dense.kernel);
+    tk_free(network->decoder[i].dense.kernel);
   }
   for (size_t i = 0; network->byte_layers && i < network->groups[0]; i++) {
-    free_dense(&network->byte_layers[i]);
+    tk_free(network->byte_layers[i].dense.kernel);
+    tk_free(network->byte_layers[i].screen.dense.kernel);
   }
-  free(network->byte_layers);
-  free_dense(&network->head);
-  free_dense(&network->plane_head);
-  free(network);
+  tk_free(network->byte_layers);
+  tk_free(network->head.dense.kernel);
+  tk_free(network->head.screen.dense.kernel);
+  tk_free(network->plane_head.dense.kernel);
+  tk_free(network->plane_head.screen.dense.kernel);
+  tk_free(network);
 }

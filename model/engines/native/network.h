@@ -3,9 +3,10 @@
 #define TOKUN_NETWORK_H
 
 #include "kernels.h"
-#include "pool.h"
+#include "platform.h"
+#include "screen.h"
 
-enum { TK_MAX_BLOCKS = 8, TK_MAX_TOKEN_BYTES = 1024, TK_MAX_THREADS = 1024, TK_PLANES = 17 };
+enum { TK_MAX_BLOCKS = 8, TK_MAX_THREADS = 1024, TK_PLANES = 17 };
 
 typedef struct {
   tk_norm norm;
@@ -13,20 +14,32 @@ typedef struct {
 } tk_block;
 
 typedef struct {
+  tk_dense dense;
+  tk_screen_head screen;
+} tk_head;
+
+// The last decoder block's columns for one byte of a group.
+typedef struct {
+  tk_dense dense;
+  tk_screen_layer screen;
+  const tk_head *head;
+} tk_byte_layer;
+
+typedef struct {
   const tk_kernels *kernels;
   tk_pool *pool;
-  size_t blocks, groups[TK_MAX_BLOCKS], token_bytes;
+  size_t threads, blocks, groups[TK_MAX_BLOCKS], token_bytes;
 
   // The embedding and the first encoder block, folded: [groups[0], TK_BYTES, TK_DIM].
+  // Most bytes are 0, so the rows for 0 are in the bias, and have been taken from the others.
   float *table, table_bias[TK_DIM];
   tk_block encoder[TK_MAX_BLOCKS]; // from 1
   float mean[TK_DIM], scale;
 
   tk_block decoder[TK_MAX_BLOCKS]; // all but the last
-  // The last decoder block, as one Dense for each byte of a group. A character's first byte has none.
-  tk_dense *byte_layers;
+  tk_byte_layer *byte_layers;      // for each byte of a group but a character's first
   tk_norm byte_norm;
-  tk_dense head, plane_head; // plane_head scores only the TK_PLANES values of a character's second byte
+  tk_head head, plane_head; // plane_head scores only the TK_PLANES values of a character's second byte
 } tk_network;
 
 // `parameters` is every tensor in the order of model/config.ts, with a categorical head.
@@ -35,13 +48,10 @@ tk_network *tk_network_create(const int32_t *groups, size_t blocks, const float 
                               const tk_kernels *kernels, size_t threads, const char **error);
 void tk_network_free(tk_network *network);
 
-// bytes: [tokens, token_bytes], embeddings: [tokens, TK_DIM]. False when out of memory. Thread-safe.
-bool tk_encode(const tk_network *network, const uint8_t *bytes, size_t tokens, float *embeddings);
+// bytes: [tokens, token_bytes], embeddings: [tokens, TK_DIM], targets: [tokens].
+// False when out of memory. Thread-safe.
+bool tk_encode(const tk_network *network, const uint8_t *bytes, size_t tokens, tk_target *targets,
+               double int8_step);
 bool tk_decode(const tk_network *network, const float *embeddings, size_t tokens, uint8_t *bytes);
-
-// Uninitialised floats that start on a cache line, or NULL.
-float *tk_allocate(size_t count);
-
-static inline size_t tk_round_up(size_t value, size_t step) { return (value + step - 1) / step * step; }
 
 #endif

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import util from 'node:util';
 import * as tf from '@tensorflow/tfjs-core';
 import { reasonOf } from '../../../pipeline/errors.js';
-import { cpuName } from '../cpu.js';
+import { describeCpu } from '../cpu.js';
 import type { Device, EngineName } from '../engine.js';
 import { cudaDeviceName } from './nvidia.js';
 
@@ -50,7 +50,7 @@ function loadTensorflow(threads?: number): Device {
   }
   // Without a usable GPU, TensorFlow takes the CPU and says nothing.
   const gpu = (tf.backend() as unknown as { isUsingGpuDevice: boolean }).isUsingGpuDevice;
-  return { description: gpu ? cudaDeviceName() : `${cpuName()} (TensorFlow)`, gpu };
+  return { description: gpu ? cudaDeviceName() : describeCpu('TensorFlow'), gpu };
 }
 
 async function loadWebgpu(): Promise<Device> {
@@ -75,5 +75,5 @@ async function loadWebgpu(): Promise<Device> {
 
 function loadWasm(): Device {
   require('@tensorflow/tfjs-backend-wasm');
-  return { description: `${cpuName()} (WebAssembly)`, gpu: false };
+  return { description: describeCpu('WebAssembly'), gpu: false };
 }

@@ -1,6 +1,7 @@
 // The autoencoder rearranged for inference, with the same two exact savings as the native engine.
 // Shapes in comments are those of 16x4.
 import * as tf from '@tensorflow/tfjs-core';
+import { countRows } from '../../../pipeline/arrays.js';
 import { DIM } from '../../../pipeline/embeddings.js';
 import { CHARACTER_BYTES, PLANES } from '../../../pipeline/text.js';
 import { BYTE_VALUES, tensorShapes, tokenBytes } from '../../config.js';
@@ -120,7 +121,6 @@ export class FoldedModel implements Codec {
   }
 
   private dense(x: tf.Tensor, name: string): tf.Tensor {
-    // The wasm backend has a fast path only for a fused product whose weights it can cache.
     return tf.fused.matMul({ a: x, b: this.tensors[`${name}.kernel`], bias: this.tensors[`${name}.bias`] });
   }
 
@@ -131,11 +131,6 @@ export class FoldedModel implements Codec {
 
 function isPlane(position: number): boolean {
   return position % CHARACTER_BYTES === 1;
-}
-
-function countRows(values: ArrayLike<number>, width: number): number {
-  if (values.length % width !== 0) throw new Error('the input must be whole tokens');
-  return values.length / width;
 }
 
 async function download(tensor: tf.Tensor): Promise<tf.TypedArray> {

@@ -3,7 +3,7 @@ import * as tf from '@tensorflow/tfjs-core';
 import { afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadAddon } from '../../../model/engines/native/addon.js';
 import { NativeEngine } from '../../../model/engines/native/native-engine.js';
-import { WorkerEngine } from '../../../model/engines/tfjs/worker-engine.js';
+import { WorkerEngine } from '../../../model/engines/worker/worker-engine.js';
 import { loadWeights } from '../../../model/weights.js';
 import { detokenize } from '../../../pipeline/text.js';
 import { reference } from '../../support/reference.js';
@@ -13,6 +13,8 @@ import { largestDifference, randomWeights } from '../../support/weights.js';
 const WEIGHTS = {
   'shipped 16x4': () => loadWeights(),
   'random 16x4': () => randomWeights([16, 4]),
+  'random 4x16, binary head': () => randomWeights([4, 16], 'binary'),
+  'random 4x4': () => randomWeights([4, 4]),
   'random 4x4x4': () => randomWeights([4, 4, 4]),
   'random 4, binary head': () => randomWeights([4], 'binary'),
 };

@@ -2,8 +2,8 @@
 //
 //   driver FOLDER GROUP...
 //
-// Reads the files parameters, bytes and noisy. For each instruction set, writes NAME.embeddings and
-// NAME.decoded, having worked them out on two threads at once.
+// Reads the files parameters, bytes and noisy. For each instruction set, writes NAME.embeddings,
+// NAME.float16, NAME.int8 and NAME.decoded, having worked them out on two threads at once.
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,6 +14,8 @@ static const char *folder;
 static const tk_network *network;
 static uint8_t *bytes, *decoded;
 static float *noisy, *embeddings;
+static uint16_t *halves;
+static int8_t *steps;
 static size_t tokens;
 
 static FILE *open_file(const char *name, const char *suffix, const char *mode) {
@@ -42,7 +44,13 @@ static void write_file(const char *suffix, const void *data, size_t size) {
 }
 
 static void *encode(void *unused) {
-  if (!tk_encode(network, bytes, tokens, embeddings)) abort();
+  tk_target targets[tokens];
+  for (size_t i = 0; i < tokens; i++) targets[i] = (tk_target){embeddings + i * TK_DIM, TK_FLOAT32};
+  if (!tk_encode(network, bytes, tokens, targets, 1)) abort();
+  for (size_t i = 0; i < tokens; i++) targets[i] = (tk_target){halves + i * TK_DIM, TK_FLOAT16};
+  if (!tk_encode(network, bytes, tokens, targets, 1)) abort();
+  for (size_t i = 0; i < tokens; i++) targets[i] = (tk_target){steps + i * TK_DIM, TK_INT8};
+  if (!tk_encode(network, bytes, tokens, targets, 0.02)) abort();
   return unused;
 }
 
@@ -56,6 +64,8 @@ int main(int argc, char **argv) {
   noisy = read_file("noisy", &float_size);
   tokens = float_size / sizeof(float) / TK_DIM;
   embeddings = malloc(float_size);
+  halves = malloc(float_size / 2);
+  steps = malloc(float_size / 4);
   decoded = malloc(byte_size);
 
   for (size_t i = 0; tk_supported_kernels(i); i++) {
@@ -68,9 +78,11 @@ int main(int argc, char **argv) {
     if (!tk_decode(network, noisy, tokens, decoded)) abort();
     pthread_join(other, NULL);
     write_file(".embeddings", embeddings, float_size);
+    write_file(".float16", halves, float_size / 2);
+    write_file(".int8", steps, float_size / 4);
     write_file(".decoded", decoded, byte_size);
     puts(network->kernels->name);
     tk_network_free(created);
   }
-  free(parameters), free(bytes), free(noisy), free(embeddings), free(decoded);
+  free(parameters), free(bytes), free(noisy), free(embeddings), free(halves), free(steps), free(decoded);
 }

@@ -8,6 +8,12 @@ const groups = Int32Array.of(4);
 const parameters = new Float32Array(658_177).fill(0.01);
 const network = addon.create(groups, parameters, kernels, 2);
 
+async function encode(network, bytes) {
+  const embeddings = new Float32Array((bytes.length / 4) * 256);
+  await addon.encode(network, bytes, [embeddings], 1);
+  return embeddings;
+}
+
 let refused = 0;
 function refuses(message, name, ...args) {
   assert.throws(() => addon[name](...args), message);
@@ -50,9 +56,18 @@ refuses(/Float32Array/, 'decode', network, new Uint8Array(1024));
 refuses(/whole tokens/, 'encode', network, new Uint8Array(5));
 refuses(/whole tokens/, 'decode', network, new Float32Array(257));
 refuses(/at most/, 'encode', network, new Uint8Array(4 * 2 ** 20 + 4));
+const row = new Int8Array(256);
+for (const outputs of [undefined, row, [], [1], [row, row], [new Int8Array(255)], [new Uint8Array(256)]]) {
+  refuses(/one row for each token/, 'encode', network, new Uint8Array(4), outputs, 1);
+}
+for (const step of [0, NaN]) refuses(/int8 step/, 'encode', network, new Uint8Array(4), [row], step);
+const treacherous = Object.defineProperty([row], 1, {
+  get: () => structuredClone(row, { transfer: [row.buffer] }),
+});
+refuses(/one row for each token/, 'encode', network, new Uint8Array(8), treacherous, 1);
 
 for (const tokens of [0, 1, 5, 6, 7, 47, 48, 49, 97]) {
-  const embeddings = await addon.encode(network, new Uint8Array(4 * tokens + 1).fill(255).subarray(1));
+  const embeddings = await encode(network, new Uint8Array(4 * tokens + 1).fill(255).subarray(1));
   assert.equal((await addon.decode(network, embeddings.fill(NaN, 0, 300))).length, 4 * tokens);
 }
 
@@ -67,7 +82,7 @@ refuses(/released/, 'encode', network, new Uint8Array(4));
 assert.deepEqual([(await running).length, (await detached).length], [800, 0]);
 
 // Nor may collecting it.
-const orphan = addon.encode(addon.create(groups, parameters, kernels, 2), new Uint8Array(4 * 5000));
+const orphan = encode(addon.create(groups, parameters, kernels, 2), new Uint8Array(4 * 5000));
 globalThis.gc();
 assert.equal((await orphan).length, 5000 * 256);
 

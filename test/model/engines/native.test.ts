@@ -1,12 +1,13 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { flatParameters, loadAddon } from '../../../model/engines/native/addon.js';
 import { NativeEngine } from '../../../model/engines/native/native-engine.js';
 import { packageFile } from '../../../model/package-files.js';
-import { valuesOf } from '../../../pipeline/dtypes.js';
-import { compileNative } from '../../../scripts/compile-native.js';
+import { bytesOf, quantize, valuesOf } from '../../../pipeline/dtypes.js';
+import { compileNative, compileWasm } from '../../../scripts/compile-native.js';
+import { loadWeights } from '../../../model/weights.js';
 import { reference } from '../../support/reference.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { execute, need, needCommand } from '../../support/tools.js';
@@ -19,22 +20,33 @@ const SANITIZE = ['-O1', '-g', '-fsanitize=address,undefined', '-fno-sanitize-re
 
 const weights = randomWeights();
 let expected;
+const cases = [];
 beforeAll(async () => {
-  expected = await reference(weights, 53);
-  writeFileSync(path('parameters'), flatParameters(weights));
-  writeFileSync(path('bytes'), expected.bytes);
-  writeFileSync(path('noisy'), expected.noisy);
+  // Screening settles most bytes with the shipped weights, and few with random ones.
+  for (const [name, each] of Object.entries({ shipped: await loadWeights(), random: weights })) {
+    expected = await reference(each, name === 'shipped' ? 15 : 29);
+    cases.push({ folder: path(name), expected });
+    mkdirSync(path(name));
+    writeFileSync(path(name, 'parameters'), flatParameters(each));
+    writeFileSync(path(name, 'bytes'), expected.bytes);
+    writeFileSync(path(name, 'noisy'), expected.noisy);
+  }
 });
 
 /** Runs the driver, checks what each instruction set wrote, and returns their names. */
 async function drive(command, ...args) {
-  const { stdout, stderr } = await execute(command, [...args, path(), '16', '4']);
-  expect(stderr).toBe('');
-  const names = stdout.trim().split('\n');
-  for (const name of names) {
-    const embeddings = valuesOf(readFileSync(path(`${name}.embeddings`)), 'float32');
-    expect(largestDifference(embeddings, expected.embeddings)).toBeLessThan(1e-4);
-    expect(new Uint8Array(readFileSync(path(`${name}.decoded`)))).toEqual(expected.decoded);
+  let names;
+  for (const { folder, expected } of cases) {
+    const { stdout, stderr } = await execute(command, [...args, folder, '16', '4']);
+    expect(stderr).toBe('');
+    for (const name of (names = stdout.trim().split('\n'))) {
+      const read = (kind) => readFileSync(join(folder, `${name}.${kind}`));
+      const embeddings = valuesOf(read('embeddings'), 'float32');
+      expect(largestDifference(embeddings, expected.embeddings)).toBeLessThan(1e-4);
+      for (const dtype of ['float16', 'int8'])
+        expect(read(dtype).equals(bytesOf(quantize(embeddings, dtype, 0.02)))).toBe(true);
+      expect(new Uint8Array(read('decoded'))).toEqual(expected.decoded);
+    }
   }
   return names;
 }
@@ -61,7 +73,7 @@ test('results do not depend on the thread count, to the last bit', async () => {
 });
 
 test('the addon refuses every bad argument', async () => {
-  expect((await misuse(packageFile('build/tokun.node'))).stdout).toBe('43\n');
+  expect((await misuse(packageFile('build/tokun.node'))).stdout).toBe('53\n');
 });
 
 test('the core is clean under ASan, UBSan and the leak checker', async (context) => {
@@ -73,13 +85,21 @@ test('the core is clean under ASan, UBSan and the leak checker', async (context)
 test('the addon is clean under ASan and UBSan', async (context) => {
   const env = { LD_PRELOAD: needAsan(context), ASAN_OPTIONS: 'detect_leaks=0' }; // Node itself leaks at exit
   compileNative({ output: path('sanitized.node'), cc: 'cc', flags: SANITIZE });
-  expect(await misuse(path('sanitized.node'), env)).toEqual({ stdout: '43\n', stderr: '' });
+  expect(await misuse(path('sanitized.node'), env)).toEqual({ stdout: '53\n', stderr: '' });
 });
 
 test('the NEON kernels conform, under QEMU', async (context) => {
   const [cc, qemu] = ['aarch64-linux-gnu-gcc', 'qemu-aarch64'].map((name) => needCommand(context, name));
   compileNative({ output: path('arm'), program, cc, arch: 'arm64', flags: ['-static', ...WARNINGS] });
-  expect(await drive(qemu, path('arm'))).toEqual(['neon', 'portable']);
+  expect(await drive(qemu, '-cpu', 'neoverse-n1', path('arm'))).toEqual(['neondot', 'neon', 'portable']);
+  expect(await drive(qemu, '-cpu', 'cortex-a53', path('arm'))).toEqual(['neon', 'portable']);
+});
+
+test('engine.wasm is what its sources compile to', (context) => {
+  for (const tool of ['clang-14', 'wasm-ld-14']) needCommand(context, tool);
+  compileWasm(path('engine.wasm'));
+  const committed = readFileSync(packageFile('model/engines/wasm/engine.wasm'));
+  expect(readFileSync(path('engine.wasm')).equals(committed), 'run npm run build:wasm').toBe(true);
 });
 
 test.runIf(process.arch === 'x64')(

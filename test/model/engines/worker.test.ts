@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { WorkerEngine } from '../../../model/engines/tfjs/worker-engine.js';
+import { WorkerEngine } from '../../../model/engines/worker/worker-engine.js';
 import { randomWeights } from '../../support/weights.js';
 
 const BYTES = Uint8Array.of(0, 0, 0, 97);

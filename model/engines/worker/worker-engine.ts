@@ -1,14 +1,17 @@
 import { reasonOf } from '../../../pipeline/errors.js';
 import type { Weights } from '../../weights.js';
+import { usableCores } from '../cpu.js';
 import type { Device, Engine, EngineOptions } from '../engine.js';
-import type { TfjsBackend } from './backends.js';
+import type { TfjsBackend } from '../tfjs/backends.js';
 import type { Argument, Calls, Result } from './protocol.js';
 import { WorkerProcess } from './worker-process.js';
 
 /** Deaths, with no successful call between them, after which a worker is not replaced. */
 const MAX_CRASHES = 5;
+/** Unless more are asked for. Each has its own copy of the weights. */
+const MAX_WASM_THREADS = 8;
 
-/** A tfjs backend in a worker, where its blocking ops cannot stall the caller. A dead worker is replaced. */
+/** A tfjs backend or the wasm module in a worker, where blocking ops cannot stall the caller. A dead worker is replaced. */
 export class WorkerEngine implements Engine {
   device!: Device;
   ready = false;
@@ -33,7 +36,7 @@ export class WorkerEngine implements Engine {
   }
 
   get batchTokens(): number {
-    return this.device.gpu ? 4096 : 256;
+    return this.device.gpu ? 4096 : this.name === 'wasm' ? 288 * this.threads! : 256;
   }
 
   get pid(): number | undefined {
@@ -59,6 +62,11 @@ export class WorkerEngine implements Engine {
     await this.worker.kill(this.closed);
   }
 
+  private get threads(): number | undefined {
+    const { threads } = this.options;
+    return this.name === 'wasm' ? (threads ?? Math.min(usableCores(), MAX_WASM_THREADS)) : threads;
+  }
+
   private call<M extends keyof Calls>(method: M, argument: Argument<M>): Promise<Result<M>> {
     const result = this.turn.then(async (): Promise<Result<M>> => {
       await this.restarted;
@@ -74,7 +82,7 @@ export class WorkerEngine implements Engine {
   private async start(requireGpu = false): Promise<void> {
     const worker = (this.worker = new WorkerProcess());
     try {
-      const device = await worker.call('start', { backend: this.name, threads: this.options.threads });
+      const device = await worker.call('start', { backend: this.name, threads: this.threads });
       if (requireGpu && !device.gpu) throw new Error(`it found no GPU, only ${device.description}`);
       await worker.call('load', this.weights);
       this.device = device;

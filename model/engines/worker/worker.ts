@@ -1,20 +1,28 @@
 // The entry point of a worker process.
-import { memory } from '@tensorflow/tfjs-core';
 import { reasonOf } from '../../../pipeline/errors.js';
-import { startBackend } from './backends.js';
-import { FoldedModel } from './folded-model.js';
-import type { Calls, Reply, Request } from './protocol.js';
+import { describeCpu } from '../cpu.js';
+import type { Codec } from '../engine.js';
+import { WasmModel } from '../wasm/wasm-model.js';
+import type { Argument, Calls, Reply, Request } from './protocol.js';
 
-let model: FoldedModel;
+let options: Argument<'start'>;
+let model: Codec;
 
+// tfjs takes most of a second to load, so it is left until an engine needs it.
 const calls: Calls = {
-  start: ({ backend, threads }) => startBackend(backend, threads),
+  async start(given) {
+    const { backend, threads } = (options = given);
+    if (backend === 'wasm') return { description: describeCpu('WebAssembly', threads), gpu: false };
+    return (await import('../tfjs/backends.js')).startBackend(backend, threads);
+  },
   async load(weights) {
-    model = new FoldedModel(weights);
+    if (options.backend === 'wasm') model = await WasmModel.load(weights, options.threads ?? 1);
+    else model = new (await import('../tfjs/folded-model.js')).FoldedModel(weights);
   },
   encode: (bytes) => model.encode(bytes),
   decode: (embeddings) => model.decode(embeddings),
-  countTensors: async () => memory().numTensors,
+  countTensors: async () =>
+    options.backend === 'wasm' ? 0 : (await import('@tensorflow/tfjs-core')).memory().numTensors,
 };
 
 async function answer({ method, argument }: Request): Promise<Reply> {

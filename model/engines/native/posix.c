@@ -1,9 +1,13 @@
-#include "pool.h"
+// Memory and threads, on POSIX.
+#include "platform.h"
 
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <sys/resource.h>
+
+void *tk_allocate(size_t size) { return aligned_alloc(64, tk_round_up(size, 64)); }
+void tk_free(void *memory) { free(memory); }
 
 typedef struct job {
   void (*work)(void *);

@@ -18,7 +18,7 @@ export class WorkerProcess {
   private deliver: ((reply: Reply) => void) | undefined;
 
   constructor() {
-    this.child = fork(packageFile('dist/model/engines/tfjs/worker.js'), {
+    this.child = fork(packageFile('dist/model/engines/worker/worker.js'), {
       serialization: 'advanced',
       execArgv: [],
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],

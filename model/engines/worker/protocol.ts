@@ -1,7 +1,7 @@
 // Messages between a WorkerEngine and its worker. Each request gets one reply before the next is sent.
 import type { Weights } from '../../weights.js';
 import type { Device } from '../engine.js';
-import type { TfjsBackend } from './backends.js';
+import type { TfjsBackend } from '../tfjs/backends.js';
 
 export interface Calls {
   start(options: { backend: TfjsBackend; threads?: number }): Promise<Device>;
