@@ -4,13 +4,11 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { table } from '../cli/io.js';
 import { readManifest } from '../corpus/index.js';
-import { NativeEngine } from '../model/engines/native/native-engine.js';
 import { packageFile } from '../model/package-files.js';
-import { loadWeights } from '../model/weights.js';
-import { tokenize } from '../pipeline/text.js';
 import { percentile, target, whole } from './report.js';
 import { CLI } from './server-process.js';
-import { declarations, sampleText } from './udhr.js';
+import { bareEngine } from './speed/ours.js';
+import { declarations } from './udhr.js';
 
 const ROUNDS = 3;
 const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.log(process.resourceUsage().maxRSS))';
@@ -49,20 +47,8 @@ async function embed(input: string): Promise<{ seconds: number; peak: number; to
   return { seconds, tokens, peak: (Number(stdout.trim().split('\n').at(-1)) * 1024) / 1e6 };
 }
 
-/** Ready-made bytes to float32, with a second call always waiting. */
-async function engineRate(engine: NativeEngine, seconds: number): Promise<number> {
-  const { bytes, tokens } = tokenize(sampleText(4096 * 16));
-  const started = performance.now();
-  let done = 0;
-  const keepBusy = async (): Promise<void> => {
-    for (; performance.now() - started < 1000 * seconds; done += tokens) await engine.encode(bytes);
-  };
-  await Promise.all([keepBusy(), keepBusy()]);
-  return (1000 * done) / (performance.now() - started);
-}
-
 try {
-  const engine = new NativeEngine(await loadWeights());
+  const engine = await bareEngine();
   const cases = [false, true].flatMap((oneRecord) =>
     [10, 100].map((megabytes) => ({
       name: `${megabytes} MB, ${oneRecord ? 'one document' : 'many documents'}`,
@@ -73,15 +59,10 @@ try {
   for (let round = 1; round <= ROUNDS; round++) {
     console.error(`Round ${round} of ${ROUNDS}`);
     for (const { input, runs } of cases) {
-      const [before, run, after] = [
-        await engineRate(engine, 1),
-        await embed(input),
-        await engineRate(engine, 1),
-      ];
+      const [before, run, after] = [await engine(1), await embed(input), await engine(1)];
       runs.push({ ...run, share: run.tokens / run.seconds / ((before + after) / 2) });
     }
   }
-  await engine.dispose();
 
   const results = cases.map(({ name, runs }) => {
     const median = (key: 'seconds' | 'peak' | 'share'): number =>

@@ -2,6 +2,7 @@
 //
 //   npm run bench:load [-- throughput health overload memory]
 import { kerasSpeed } from './keras.js';
+import { measureStartUp } from './start-up.js';
 import { hammer, healthLatencies, largestCalls, type Call, type Statuses } from './large-requests.js';
 import { percentile, target, whole } from './report.js';
 import { withServer, type ServerProcess } from './server-process.js';
@@ -100,6 +101,7 @@ function list(statuses: Statuses): string {
 }
 
 const wanted = process.argv.slice(2);
+if (wanted.length === 0 || wanted.includes('start')) await measureStartUp();
 for (const part of [throughput, health, overload, memory]) {
   if (wanted.length === 0 || wanted.includes(part.name)) await withServer(part);
 }

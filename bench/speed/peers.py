@@ -1,0 +1,125 @@
+"""Times a peer on request. Each line of stdin is {operation, text, seconds}, and gets back calls a second.
+
+    peers.py NAME THREADS WEIGHTS VOCABULARY
+
+A peer offers several ways to make a call. The first request of each kind tries them all, and keeps the best.
+"""
+
+import base64
+import json
+import sys
+import time
+
+import numpy as np
+
+BATCH_SIZES = [64, 256, 1024, 4096]
+
+
+def to_bytes(text):
+    return np.frombuffer(text.encode("utf-32-be"), "u1").reshape(-1, 64).astype("int32")
+
+
+def to_text(values):
+    return values.astype("u1").tobytes().decode("utf-32-be")
+
+
+def ways_of(encoders, decoders, text):
+    """Each function at each batch size, from a string to an array and back."""
+    tokens = len(text) // 16
+
+    def batched(function, size):
+        if size >= tokens:
+            return function
+        return lambda rows: np.concatenate([function(rows[at : at + size]) for at in range(0, tokens, size)])
+
+    sizes = {min(size, tokens) for size in BATCH_SIZES}
+    encodes = [lambda text, run=batched(f, size): run(to_bytes(text)) for f in encoders for size in sizes]
+    decodes = [lambda rows, run=batched(f, size): to_text(run(rows)) for f in decoders for size in sizes]
+    return encodes, decodes
+
+
+def keras(threads, weights, _):
+    import tensorflow as tf
+
+    tf.config.threading.set_intra_op_parallelism_threads(threads)
+    tf.config.threading.set_inter_op_parallelism_threads(1)
+    from keras_original import load_model
+
+    encoder, decoder, _ = load_model(weights)
+
+    def graphs(function):
+        compiled = [tf.function(function, jit_compile=xla) for xla in (False, True)]
+        return [lambda rows, graph=graph: graph(rows).numpy() for graph in compiled]
+
+    encoders, decoders = graphs(encoder), graphs(lambda rows: tf.argmax(decoder(rows), axis=-1))
+    return lambda text: ways_of(encoders, decoders, text)
+
+
+def onnx_runtime(threads, weights, _):
+    from onnx_model import sessions
+
+    encoders, decoders = sessions(weights, threads)
+    return lambda text: ways_of(encoders, decoders, text)
+
+
+def tiktoken_native(threads, _, vocabulary):
+    import tiktoken
+
+    # The npm build's copy of o200k: lines of a mark, the first rank, and then each token in base64.
+    with open(vocabulary, encoding="utf-8") as file:
+        data = json.load(file)
+    ranks = {}
+    for _, first, *tokens in map(str.split, data["bpe_ranks"].strip().split("\n")):
+        ranks.update((base64.b64decode(token), int(first) + i) for i, token in enumerate(tokens))
+    bpe = tiktoken.Encoding("o200k", pat_str=data["pat_str"], mergeable_ranks=ranks, special_tokens={})
+
+    def shared_out(text):
+        step = -(-len(text) // (2 * threads))
+        return bpe.encode_ordinary_batch([text[at : at + step] for at in range(0, len(text), step)], num_threads=threads)
+
+    return lambda _: ([bpe.encode_ordinary, bpe.encode_to_numpy] + [shared_out] * (threads > 1), [])
+
+
+def call_rate(call, seconds):
+    calls, started = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - started) < seconds:
+        call()
+        calls += 1
+    return calls / elapsed
+
+
+def fastest(ways, argument):
+    def trial(way):
+        way(argument)  # traces or compiles
+        return max(call_rate(lambda: way(argument), 0.05) for _ in range(2))
+
+    return max(ways, key=trial)
+
+
+def best_calls(ways, text):
+    encodes, decodes = ways(text)
+    encode = fastest(encodes, text)
+    if not decodes:
+        return {"encode": lambda: encode(text)}
+    embeddings = encode(text)
+    decode = fastest(decodes, embeddings)
+    assert decode(embeddings) == text, "the text did not come back"
+    return {
+        "encode": lambda: encode(text),
+        "decode": lambda: decode(embeddings),
+        "both": lambda: decode(encode(text)),
+    }
+
+
+def main(name, threads, *paths):
+    ways = {"Keras": keras, "ONNX Runtime": onnx_runtime, "tiktoken, PyPI": tiktoken_native}[name](int(threads), *paths)
+    calls = {}
+    for request in map(json.loads, sys.stdin.buffer):
+        if request["text"] not in calls:
+            calls[request["text"]] = best_calls(ways, request["text"])
+        call = calls[request["text"]].get(request["operation"])
+        print(json.dumps(call and call_rate(call, request["seconds"])), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

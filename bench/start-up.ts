@@ -1,0 +1,20 @@
+import { setTimeout } from 'node:timers/promises';
+import { percentile, target, whole } from './report.js';
+import { ServerProcess } from './server-process.js';
+
+/** The medians of five starts. */
+export async function measureStartUp(): Promise<void> {
+  const [starts, sizes]: number[][] = [[], []];
+  while (starts.length < 5) {
+    const started = performance.now();
+    const server = await ServerProcess.start();
+    await fetch(`${server.url}/ready`);
+    starts.push(performance.now() - started);
+    await setTimeout(1000);
+    sizes.push(server.memory().now);
+    await server.stop();
+  }
+  const [start, size] = [percentile(starts, 0.5), percentile(sizes, 0.5)];
+  target('from launch to /ready', `${whole(start)} ms`, 'within 1,500 ms', start <= 1500);
+  target('idle memory', `${whole(size)} MB`, 'under 200 MB', size < 200);
+}
