@@ -1,8 +1,9 @@
 import type { CheckResult, Verdict } from '../model/training/checks.js';
+import type { Measurement } from '../model/training/history.js';
 import { table } from './io.js';
 
 /** Rounds down, so that only a perfect score reads 100%. */
-const percent = (share: number): string => `${(Math.floor(share * 1e6 + 1e-7) / 1e4).toFixed(4)}%`;
+export const percent = (share: number): string => `${(Math.floor(share * 1e6 + 1e-7) / 1e4).toFixed(4)}%`;
 
 function outcome({ required, passed }: CheckResult): string {
   if (required === undefined) return '';
@@ -29,4 +30,10 @@ export function verdictText(model: string, { lossless, checks }: Verdict): strin
     ? 'passed every check: it is lossless on all of Unicode'
     : 'did not pass every check';
   return `${checksTable(checks)}\n${model} ${conclusion}.\n`;
+}
+
+export function validationText({ step, validationLoss, accuracy }: Measurement): string {
+  const [byte, character, token] = [accuracy.byte, accuracy.character, accuracy.token].map(percent);
+  const loss = validationLoss.toPrecision(3);
+  return `Validation after step ${step}: loss ${loss}; ${byte} of bytes, ${character} of characters and ${token} of tokens right.\n`;
 }

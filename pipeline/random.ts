@@ -1,3 +1,9 @@
+/** All that a generator remembers, as JSON can hold it. */
+export interface RandomState {
+  words: number[];
+  spare: number | null;
+}
+
 /** Seeded pseudo-random numbers (sfc32). A seed gives the same numbers in every release. */
 export class Random {
   private readonly state = new Uint32Array(4);
@@ -7,6 +13,18 @@ export class Random {
   constructor(seed: number) {
     this.state.set([0, seed, Math.floor(seed / 2 ** 32), 1]);
     for (let i = 0; i < 16; i++) this.uniform();
+  }
+
+  /** A generator that carries on where the saved one was. */
+  static restore({ words, spare }: RandomState): Random {
+    const random = new Random(0);
+    random.state.set(words);
+    random.spare = spare ?? NaN;
+    return random;
+  }
+
+  save(): RandomState {
+    return { words: [...this.state], spare: Number.isNaN(this.spare) ? null : this.spare };
   }
 
   /** From 0 up to, but not including, 1. */

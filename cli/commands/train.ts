@@ -1,55 +1,70 @@
 import { existsSync } from 'node:fs';
-import { parse } from 'node:path';
+import { parse, resolve } from 'node:path';
 import { Command } from 'commander';
 import { z } from 'zod';
 import { TokunError } from '../../index.js';
 import { withEngine } from '../../model/engines/open-engine.js';
-import { checkWritable } from '../../model/files.js';
+import { checkWritable, writeWholeFile } from '../../model/files.js';
+import { removeCheckpoint } from '../../model/training/checkpoint.js';
 import { runChecks, unicodeChecks } from '../../model/training/checks.js';
+import { historyPlot } from '../../model/training/history-plot.js';
+import type { Measurement } from '../../model/training/history.js';
 import { trainOptions } from '../../model/training/recipe.js';
 import { modelId, saveWeights } from '../../model/weights.js';
 import { addFlags } from '../flags.js';
-import { print } from '../io.js';
+import { charsetFlag, print, readText } from '../io.js';
 import { Progress } from '../progress.js';
-import { verdictText } from '../verdict.js';
+import { percent, validationText, verdictText } from '../verdict.js';
 
-export const trainCommand = new Command('train').description(
-  'make a weights file, and check whether it is lossless',
-);
+export const trainCommand = new Command('train')
+  .description('make a weights file, and check whether it is lossless; run it again to resume')
+  .argument('[files...]', 'text files to learn from; without any, random Unicode');
 const flags = addFlags(
   trainCommand,
   z.object({
     out: z.string().min(1).describe('the .safetensors file to write; the model is named after it'),
     ...trainOptions.shape,
+    checkpoint: z.string().min(1).optional().describe('the file to resume from; by default OUT.checkpoint'),
+    plot: z.string().min(1).optional().describe('the SVG of loss and accuracies; by default OUT.svg'),
+    charset: charsetFlag,
     skipChecks: z.boolean().default(false).describe('save without checking'),
     force: z.boolean().default(false).describe('replace an existing file'),
   }),
 );
 
-trainCommand.action(async () => {
-  const { out, skipChecks, force, ...options } = flags();
-  await checkWritable(out);
+trainCommand.action(async (files: string[]) => {
+  const { out, charset, skipChecks, force, ...options } = flags();
+  const { checkpoint = `${out}.checkpoint`, plot = `${out}.svg` } = options;
+  await checkOutputs([out, checkpoint, plot], files);
   if (!force && existsSync(out)) {
     throw new TokunError(
       'file_error',
       `${JSON.stringify(out)} exists, and embeddings made with it decode with no other weights. Use --force to replace it.`,
     );
   }
+  const texts = [];
+  for (const file of files) texts.push(await readText(file, charset));
+  const name = parse(out)
+    .name.replace(/[^\w.-]+/g, '-')
+    .slice(0, 64);
 
   const { train } = await import('../../model/training/train.js');
   let steps: Progress | undefined;
-  const weights = await train(
-    parse(out)
-      .name.replace(/[^\w.-]+/g, '-')
-      .slice(0, 64),
-    options,
-    {
-      onStage: (stage) => console.error(stage),
-      onStep: (step, total, loss) =>
-        (steps ??= new Progress('steps')).update(step, total, `loss ${loss.toFixed(5)}`),
+  let latest: Measurement | undefined;
+  const weights = await train({ name, texts, checkpoint }, options, {
+    onStage: (stage) => console.error(stage),
+    onStep(step, total, loss) {
+      const accuracy = latest ? `  characters ${percent(latest.accuracy.character)}` : '';
+      (steps ??= new Progress('steps')).update(step, total, `loss ${loss.toFixed(5)}${accuracy}`);
     },
-  );
+    async onHistory(history) {
+      latest = history.at(-1);
+      await writeWholeFile(plot, [Buffer.from(historyPlot(history))]);
+    },
+  });
   await saveWeights(out, weights); // now, so that an interrupted check does not lose the training
+  await removeCheckpoint(checkpoint);
+  if (latest) await print([validationText(latest)]);
   const model = modelId(weights);
   if (skipChecks) return print([`${model} has not been checked. Run tokun eval on it.\n`]);
 
@@ -64,3 +79,17 @@ trainCommand.action(async () => {
   if (verdict.lossless) await saveWeights(out, { ...weights, config: { ...weights.config, lossless: true } });
   await print([verdictText(model, verdict)]);
 });
+
+async function checkOutputs(outputs: string[], inputs: string[]): Promise<void> {
+  const taken = new Set(inputs.map((path) => resolve(path)));
+  for (const path of outputs) {
+    if (taken.has(resolve(path))) {
+      throw new TokunError(
+        'invalid_setting',
+        `${JSON.stringify(path)} is named twice: --out, --checkpoint and --plot each need a file of their own.`,
+      );
+    }
+    taken.add(resolve(path));
+    await checkWritable(path);
+  }
+}
