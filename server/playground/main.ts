@@ -31,6 +31,10 @@ async function update(): Promise<void> {
 
 async function showResults(api: Api, signal: AbortSignal): Promise<void> {
   const { model, backend, device, tokenCharacters: width } = (info ??= await api.info());
+  byId('tagline').textContent =
+    width === 1
+      ? 'Every character becomes one embedding, and decodes back exactly.'
+      : `Every ${width} characters become one embedding, and decode back exactly.`;
   const original = Array.from(text.value);
   const input = original.slice(0, MAX_CARDS * width).join('');
   const [result, tokens] = await Promise.all([
