@@ -1,5 +1,6 @@
-import type { CheckResult, Verdict } from '../model/training/checks.js';
+import type { CheckResult, Figures, Verdict } from '../model/training/checks.js';
 import type { Measurement } from '../model/training/history.js';
+import type { Similarity } from '../model/training/similarity.js';
 import { table } from './io.js';
 
 /** Rounds down, so that only a perfect score reads 100%. */
@@ -10,26 +11,51 @@ function outcome({ required, passed }: CheckResult): string {
   return `${passed ? 'pass' : 'FAIL'} (${required === 1 ? '0 wrong' : `at least ${required * 100}%`})`;
 }
 
+const FIGURES = ['characters', 'wrong', 'byte', 'character', 'token'];
+
+function figures({ characters, wrong, accuracy }: Figures): string[] {
+  return [
+    ...[characters, wrong].map((count) => count.toLocaleString('en')),
+    ...[accuracy.byte, accuracy.character, accuracy.token].map(percent),
+  ];
+}
+
 export function checksTable(checks: CheckResult[]): string {
   return table([
-    ['text', 'dtype', 'noise', 'characters', 'wrong', 'byte', 'character', 'token', 'check'],
+    ['text', 'dtype', 'noise', ...FIGURES, 'check'],
     ...checks.map((check) => [
       check.name,
       check.dtype,
       String(check.noise),
-      check.characters.toLocaleString('en'),
-      check.wrong.toLocaleString('en'),
-      ...[check.accuracy.byte, check.accuracy.character, check.accuracy.token].map(percent),
+      ...figures(check),
       outcome(check),
     ]),
   ]);
 }
 
-export function verdictText(model: string, { lossless, checks }: Verdict): string {
-  const conclusion = lossless
-    ? 'passed every check: it is lossless on all of Unicode'
-    : 'did not pass every check';
-  return `${checksTable(checks)}\n${model} ${conclusion}.\n`;
+/** A row for each file: its figures in float32, then its share of characters right at each level of noise. */
+export function filesTable(checks: CheckResult[]): string {
+  const [exact, ...noisy] = checks.filter(({ dtype }) => dtype === 'float32');
+  return table([
+    ['file', ...FIGURES, ...noisy.map(({ noise }) => `noise ${noise}`)],
+    ...exact.files!.map((file, i) => [
+      file.name,
+      ...figures(file),
+      ...noisy.map(({ files }) => percent(files![i].accuracy.character)),
+    ]),
+  ]);
+}
+
+export function similarityTable({ shared, shifted }: Similarity): string {
+  const signed = (cosine: number): string => (Math.round(cosine * 1000) / 1000).toFixed(3).padStart(6);
+  return table([
+    ['n', 'cosine with n characters shared', 'cosine when shifted by n'],
+    ...shared.map((cosine, n) => [String(n), signed(cosine), signed(shifted[n])]),
+  ]);
+}
+
+export function conclusion(model: string, { lossless }: Verdict): string {
+  return `${model} ${lossless ? 'passed every check: it is lossless on all of Unicode' : 'did not pass every check'}.\n`;
 }
 
 export function validationText({ step, validationLoss, accuracy }: Measurement): string {

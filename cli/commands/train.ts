@@ -14,7 +14,7 @@ import { modelId, saveWeights } from '../../model/weights.js';
 import { addFlags } from '../flags.js';
 import { charsetFlag, print, readText } from '../io.js';
 import { Progress } from '../progress.js';
-import { percent, validationText, verdictText } from '../verdict.js';
+import { checksTable, conclusion, percent, validationText } from '../verdict.js';
 
 export const trainCommand = new Command('train')
   .description('make a weights file, and check whether it is lossless; run it again to resume')
@@ -77,7 +77,7 @@ trainCommand.action(async (files: string[]) => {
     }),
   );
   if (verdict.lossless) await saveWeights(out, { ...weights, config: { ...weights.config, lossless: true } });
-  await print([verdictText(model, verdict)]);
+  await print([checksTable(verdict.checks), '\n', conclusion(model, verdict)]);
 });
 
 async function checkOutputs(outputs: string[], inputs: string[]): Promise<void> {

@@ -1,7 +1,7 @@
 // What weights must show before they are called lossless.
 import { DTYPES } from '../../pipeline/dtypes.js';
 import { Random } from '../../pipeline/random.js';
-import type { Accuracy } from '../../pipeline/score.js';
+import type { Accuracy, Score } from '../../pipeline/score.js';
 import { CODE_POINTS, type Tokenized } from '../../pipeline/text.js';
 import { tokenCharacters, type ModelConfig } from '../config.js';
 import type { Engine } from '../engines/engine.js';
@@ -18,19 +18,32 @@ export interface Check extends Channel {
   /** The least share of characters that must be right. Without it, the figure is only reported. */
   required?: number;
   samples(): Iterable<Sample>;
+  /** A name for each sample, if each is to be scored on its own as well. */
+  files?: string[];
 }
 
-export interface CheckResult extends Omit<Check, 'samples' | 'tokens'> {
+export interface Figures {
+  name: string;
   characters: number;
   wrong: number;
   accuracy: Accuracy;
+}
+
+export interface CheckResult extends Channel, Figures {
+  required?: number;
   passed: boolean;
+  files?: Figures[];
 }
 
 export interface Verdict {
   /** Every check ran and passed. */
   lossless: boolean;
   checks: CheckResult[];
+}
+
+/** Uniformly random tokens, the same each time. */
+export function randomUnicode(config: ModelConfig): Sample {
+  return { bytes: uniformTokens(NOISE_TOKENS, tokenCharacters(config), new Random(2)) };
 }
 
 /** The checks, cheapest first. */
@@ -54,7 +67,7 @@ export function unicodeChecks(config: ModelConfig): Check[] {
       noise,
       required: NOISE_FLOORS[noise],
       tokens: NOISE_TOKENS,
-      samples: () => [{ bytes: uniformTokens(NOISE_TOKENS, width, new Random(2)) }],
+      samples: () => [randomUnicode(config)],
     })),
     { ...exact, name: 'all code points, in order', tokens: once, samples: () => [allOnce((index) => index)] },
     { ...exact, name: 'all code points, shuffled', dtype: 'float16', tokens: once, samples: shuffled },
@@ -80,8 +93,13 @@ export function unicodeChecks(config: ModelConfig): Check[] {
 }
 
 /** Given texts must come back exactly in every dtype. Their noise curve is only reported. */
-export function textChecks(name: string, texts: Tokenized[]): Check[] {
-  const shared = { name, tokens: texts.reduce((sum, { tokens }) => sum + tokens, 0), samples: () => texts };
+export function textChecks(files: string[], texts: Tokenized[]): Check[] {
+  const shared = {
+    name: files.length === 1 ? files[0] : `${files.length} files`,
+    tokens: texts.reduce((sum, { tokens }) => sum + tokens, 0),
+    samples: () => texts,
+    files,
+  };
   return [
     ...DTYPES.map((dtype) => ({ ...shared, dtype, noise: 0, required: 1 })),
     ...NOISE_LEVELS.map((noise) => ({ ...shared, dtype: 'float32' as const, noise })),
@@ -119,22 +137,19 @@ export async function runChecks(
   const results: CheckResult[] = [];
   for (const check of checks) {
     const { name, dtype, noise, required } = check;
-    const score = await evaluate(engine, config, check.samples(), check, (tokens) =>
-      options.onProgress?.((done += tokens), total),
-    );
-    const { accuracy } = score;
-    const passed = accuracy.character >= (required ?? 0);
-    results.push({
-      name,
-      dtype,
-      noise,
-      required,
-      characters: score.total.character,
-      wrong: score.wrong.character,
-      accuracy,
-      passed,
+    const scores: Score[] = [];
+    const score = await evaluate(engine, config, check.samples(), check, {
+      onTokens: (tokens) => options.onProgress?.((done += tokens), total),
+      onSample: (own) => scores.push(own),
     });
+    const passed = score.accuracy.character >= (required ?? 0);
+    const files = check.files?.map((file, i) => ({ name: file, ...figuresOf(scores[i]) }));
+    results.push({ name, dtype, noise, required, ...figuresOf(score), passed, files });
     if (!passed && options.failFast) break;
   }
   return { lossless: results.every(({ passed }) => passed), checks: results };
+}
+
+function figuresOf({ total, wrong, accuracy }: Score): Omit<Figures, 'name'> {
+  return { characters: total.character, wrong: wrong.character, accuracy };
 }

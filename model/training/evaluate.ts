@@ -17,18 +17,25 @@ export interface Sample {
   length?: number;
 }
 
+export interface EvaluateListeners {
+  onTokens?: (tokens: number) => void;
+  /** Hears each sample's own score, in order. */
+  onSample?: (score: Score) => void;
+}
+
 /** Sends samples through the encoder, the channel and the decoder, in constant memory. */
 export async function evaluate(
   engine: Engine,
   config: ModelConfig,
   samples: Iterable<Sample>,
   { dtype, noise }: Channel,
-  onTokens?: (tokens: number) => void,
+  { onTokens, onSample }: EvaluateListeners = {},
 ): Promise<Score> {
-  const score = new Score(tokenCharacters(config));
+  const total = new Score(tokenCharacters(config));
   const random = new Random(0);
   const step = engine.batchTokens * tokenBytes(config);
   for (const { bytes, length = bytes.length / CHARACTER_BYTES } of samples) {
+    const score = new Score(tokenCharacters(config));
     for (let start = 0; start < bytes.length; start += step) {
       const batch = bytes.subarray(start, start + step);
       const stored = quantize(await engine.encode(batch), dtype, config.int8Scale);
@@ -40,6 +47,8 @@ export async function evaluate(
       );
       onTokens?.(batch.length / tokenBytes(config));
     }
+    total.add(score);
+    onSample?.(score);
   }
-  return score;
+  return total;
 }
