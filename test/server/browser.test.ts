@@ -1,9 +1,13 @@
 import { chromium } from 'playwright-core';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { saveWeights } from '../../model/weights.js';
+import { scratchFolder } from '../support/scratch.js';
 import { sharedService, startService } from '../support/service.js';
 import { execute, needCommand } from '../support/tools.js';
+import { randomWeights } from '../support/weights.js';
 
 const service = sharedService();
+const path = scratchFolder();
 let browser;
 afterAll(() => browser?.close());
 
@@ -78,6 +82,20 @@ test('by keyboard alone: noise breaks characters, and the copied command gives t
     .poll(() => Promise.all(['#decoded mark', '.wrong'].map((marks) => page.locator(marks).count())))
     .toEqual([wrong, wrong]);
   expect(parseFloat((await accuracies(page))[1])).toBeCloseTo(100 * reply.accuracy.character, 0);
+});
+
+test("it follows another variant's token length", async (context) => {
+  await saveWeights(path('4x4'), randomWeights([4, 4], 'binary'));
+  const page = await open(context, (await startService({ weights: path('4x4') })).url);
+  await page.fill('#text', 'ten chars!');
+  await textOf(page, '#summary').toContain('10 characters in 3 tokens');
+  await textOf(page, '#tagline').toContain('Every 4 characters');
+  await textOf(page, '#tokens li:first-child .note').toContain('16 bytes');
+  expect(await page.locator('.padding').count()).toBe(2);
+  const [row, cell] = await Promise.all(
+    ['.characters', '.characters > div'].map((selector) => page.locator(selector).first().boundingBox()),
+  );
+  expect(row.width / cell.width).toBeCloseTo(4, 0);
 });
 
 test('markup stays text', async (context) => {

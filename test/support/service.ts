@@ -39,7 +39,11 @@ export function client(url) {
 
 /** The real app on a loopback port, in this process. */
 async function listen(options) {
-  const tokun = await Tokun.load({ backend: 'native', maxBatchTokens: options.maxBatchTokens });
+  const tokun = await Tokun.load({
+    backend: 'native',
+    weights: options.weights,
+    maxBatchTokens: options.maxBatchTokens,
+  });
   const logs = [];
   const logger = pino({ level: 'debug' }, { write: (line) => logs.push(line) });
   const { app, stop } = await buildApp(tokun, withDerivedLimits(serverOptions.parse(options)), logger);
