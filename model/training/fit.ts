@@ -2,11 +2,11 @@ import { TokunError } from '../../pipeline/errors.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import type { Random } from '../../pipeline/random.js';
 import { Autoencoder } from '../autoencoder.js';
-import { tokenCharacters } from '../config.js';
+import { BYTE_VALUES, tokenBytes, tokenCharacters, type ModelConfig } from '../config.js';
 import type { Weights } from '../weights.js';
 import { Adam, type AdamState } from './adam.js';
 import { foldedForward } from './folded-forward.js';
-import type { Forward } from './forward.js';
+import { plainForward, type Forward } from './forward.js';
 import type { Measurement } from './history.js';
 import type { Sampler } from './samples.js';
 import { validate } from './validation.js';
@@ -18,6 +18,7 @@ export interface FitOptions {
   learningRate: number;
   /** Each token's embedding gets noise of 0 up to this many standard deviations. */
   noise: number;
+  /** By default, whichever is faster. */
   forward?: Forward;
   /** Carries on from here. The weights and the generator must be those of the same step. */
   resume?: AdamState;
@@ -37,7 +38,8 @@ const WARM_UP_STEPS = 50;
 
 /** Trains by gradient descent, on the current tfjs backend. */
 export async function fit(initial: Weights, random: Random, options: FitOptions): Promise<Weights> {
-  const { steps, batchTokens, learningRate, forward = foldedForward, resume, validation } = options;
+  const { steps, batchTokens, learningRate, resume, validation } = options;
+  const forward = options.forward ?? fasterForward(initial.config, batchTokens);
   const model = new Autoencoder(initial);
   const optimizer = new Adam(model.variables, resume);
   try {
@@ -67,6 +69,12 @@ export async function fit(initial: Weights, random: Random, options: FitOptions)
     optimizer.dispose();
     model.dispose();
   }
+}
+
+/** Making the table costs as much as 256 groups of bytes do, which a very small batch does not win back. */
+function fasterForward(config: ModelConfig, batchTokens: number): Forward {
+  const groups = (batchTokens * tokenBytes(config)) / config.groups[0];
+  return groups < BYTE_VALUES / 2 ? plainForward : foldedForward;
 }
 
 function drawNoise(tokens: number, most: number, random: Random): Float32Array {

@@ -9,7 +9,6 @@ import { loadCheckpoint, saveCheckpoint, type RunSettings } from './checkpoint.j
 import { codesInit } from './codes-init.js';
 import { makeDataset } from './dataset.js';
 import { fit } from './fit.js';
-import { foldedForward } from './folded-forward.js';
 import { plainForward } from './forward.js';
 import type { Measurement } from './history.js';
 import { randomInit } from './random-init.js';
@@ -61,7 +60,7 @@ export async function train(
       ...recipe,
       draw,
       // The folded form rounds differently, and the model card's command must give the shipped weights.
-      forward: init === 'codes' ? plainForward : foldedForward,
+      forward: init === 'codes' ? plainForward : undefined,
       resume: saved?.optimizer,
       validation: {
         bytes: validation,

@@ -7,6 +7,15 @@ test('a seed fixes the numbers, and all of its bits count', () => {
   expect(new Set([0, 1, -1, 2 ** 32, 2 ** 32 + 1].map(first)).size).toBe(5);
 });
 
+test('a saved generator carries on exactly, even between the two normals of a pair', () => {
+  const random = new Random(1);
+  for (let i = 0; i < 2; i++) {
+    random.normal();
+    const restored = Random.restore(JSON.parse(JSON.stringify(random.save())));
+    expect([restored.normal(), restored.normal()]).toEqual([random.normal(), random.normal()]);
+  }
+});
+
 test('noise is Gaussian, with the deviation asked for', () => {
   const values = new Random(1).addNoise(new Float64Array(200_000), 0.3);
   const moment = (power) => values.reduce((sum, value) => sum + (value / 0.3) ** power, 0) / values.length;
