@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { TokunError, VERSION } from '../index.js';
 import { reasonOf } from '../pipeline/errors.js';
+import { convertCommand } from './commands/convert.js';
 import { decodeCommand } from './commands/decode.js';
 import { embedCommand } from './commands/embed.js';
 import { evalCommand } from './commands/eval.js';
@@ -33,6 +34,7 @@ for (const command of [
   roundTripCommand,
   trainCommand,
   evalCommand,
+  convertCommand,
   infoCommand,
 ]) {
   program.addCommand(command.copyInheritedSettings(program));

@@ -81,7 +81,7 @@ function splitFile(file: Buffer): { header: Record<string, unknown>; data: Buffe
 
 function guessFormat(file: Buffer): string {
   const start = file.toString('latin1', 0, 32);
-  if (start.startsWith('PK\x03\x04')) return ': it is a zip archive, such as a .keras or PyTorch file';
+  if (start.startsWith('\x89HDF')) return ': it is bare HDF5, so save the whole model as a .keras file';
   if (start.startsWith('version https://git-lfs')) return ': it is a Git LFS pointer, so run `git lfs pull`';
   return '';
 }

@@ -7,7 +7,7 @@ import type { Backend, SkippedEngine } from './engines/open-engine.js';
 export interface LoadOptions {
   /** Default: `auto`. */
   backend?: Backend;
-  /** The path of a .safetensors file. Default: the shipped weights. */
+  /** The path of a .safetensors or .keras file. Default: the shipped weights. */
   weights?: string;
   /** CPU threads for the native and tensorflow engines. Default: one for each core. */
   threads?: number;

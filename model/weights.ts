@@ -15,6 +15,7 @@ import {
 
 export const FORMAT = 'tokun/1';
 export const SHIPPED_WEIGHTS = packageFile('weights/tokun-16x4-v1.safetensors');
+const ZIP_SIGNATURE = 'PK\x03\x04';
 
 export interface Weights {
   config: ModelConfig;
@@ -22,23 +23,31 @@ export interface Weights {
   tensors: Record<string, Float32Array>;
 }
 
+/** Reads safetensors or a .keras file, whatever its name. */
 export async function loadWeights(path: string = SHIPPED_WEIGHTS): Promise<Weights> {
   const file = await readWholeFile(path);
-  return naming(path, () => fromSafetensors(parseSafetensors(file)));
+  if (file.toString('latin1', 0, 4) !== ZIP_SIGNATURE) {
+    return naming(path, () => fromSafetensors(parseSafetensors(file)));
+  }
+  const { parseKeras } = await import('./keras/keras-file.js');
+  return naming(path, () => parseKeras(file));
 }
 
 /** Saves only what `loadWeights` will accept. */
-export async function saveWeights(path: string, { config, tensors }: Weights): Promise<void> {
-  const stored = naming(path, (): Safetensors => {
-    const shapes = [...tensorShapes(config)].filter(([name]) => name in tensors);
-    const container = {
-      metadata: { format: FORMAT, config: JSON.stringify(config) },
-      tensors: new Map(shapes.map(([name, shape]) => [name, storeFloats(tensors[name], shape)])),
-    };
-    fromSafetensors(container);
-    return container;
+export async function saveWeights(path: string, weights: Weights): Promise<void> {
+  const container = await naming(path, () => {
+    const stored = toSafetensors(weights);
+    fromSafetensors(stored);
+    return stored;
   });
-  await writeWholeFile(path, [serializeSafetensors(stored)]);
+  await writeWholeFile(path, [serializeSafetensors(container)]);
+}
+
+/** Saves a model that the Keras original loads. */
+export async function saveKerasWeights(path: string, weights: Weights): Promise<void> {
+  const checked = await naming(path, () => fromSafetensors(toSafetensors(weights)));
+  const { serializeKeras } = await import('./keras/keras-file.js');
+  await writeWholeFile(path, [await serializeKeras(checked)]);
 }
 
 /**
@@ -51,15 +60,24 @@ export function modelId({ config, tensors }: Weights): string {
   return `${config.name ?? `tokun-${config.groups.join('x')}`}-${hash.digest('hex').slice(0, 8)}`;
 }
 
-function naming<T>(path: string, action: () => T): T {
+async function naming<T>(path: string, action: () => T | Promise<T>): Promise<T> {
   try {
-    return action();
+    return await action();
   } catch (error) {
     throw new TokunError('invalid_weights', `The weights file ${JSON.stringify(path)} ${reasonOf(error)}.`);
   }
 }
 
-function fromSafetensors({ metadata, tensors: stored }: Safetensors): Weights {
+export function toSafetensors({ config, tensors }: Weights): Safetensors {
+  const shapes = [...tensorShapes(config)].filter(([name]) => name in tensors);
+  return {
+    metadata: { format: FORMAT, config: JSON.stringify(config) },
+    tensors: new Map(shapes.map(([name, shape]) => [name, storeFloats(tensors[name], shape)])),
+  };
+}
+
+/** Checks everything. Throws an Error whose message completes the sentence "The file ...". */
+export function fromSafetensors({ metadata, tensors: stored }: Safetensors): Weights {
   const config = readConfig(metadata);
   const shapes = tensorShapes(config);
   const tensors: Weights['tensors'] = {};
