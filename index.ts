@@ -17,6 +17,7 @@ import type {
   TokunInfo,
 } from './model/tokun-types.js';
 import { loadWeights, modelId } from './model/weights.js';
+import { batchOptions, tokenizeBatch, type BatchOptions, type TokenizedBatch } from './pipeline/batch.js';
 import { checkEmbeddings, DIM } from './pipeline/embeddings.js';
 import { TokunError } from './pipeline/errors.js';
 import { Random } from './pipeline/random.js';
@@ -27,6 +28,7 @@ import { validate } from './pipeline/validate.js';
 export type { EngineName } from './model/engines/engine.js';
 export { BACKENDS, type Backend } from './model/engines/open-engine.js';
 export type * from './model/tokun-types.js';
+export { tokenizeBatch, type BatchOptions, type TokenizedBatch } from './pipeline/batch.js';
 export { dequantize, quantize, type Dtype, type Quantized } from './pipeline/dtypes.js';
 export { TokunError, type ErrorCode } from './pipeline/errors.js';
 export {
@@ -103,6 +105,12 @@ export class Tokun {
     return validate(textsArgument, { texts }, 'texts').texts.map((text) =>
       tokenizeBy(this.info.tokenCharacters, text),
     );
+  }
+
+  /** Those bytes padded to one size, with an attention mask. */
+  tokenizeBatch(texts: readonly string[], options: BatchOptions = {}): TokenizedBatch {
+    const { tokenCharacters } = this.info;
+    return tokenizeBatch(texts, { ...validate(batchOptions, options, 'options'), tokenCharacters });
   }
 
   embed(texts: readonly string[], { signal }: CallOptions = {}): Promise<Embedded[]> {

@@ -2,11 +2,11 @@ import Negotiator from 'negotiator';
 import { z } from 'zod';
 import { CHARACTER_BYTES } from '../../pipeline/text.js';
 import { JSON_TYPE, sendPieces } from '../http/send.js';
-import { embedFormat, embedJson, embedNpy, tokenizeJson } from '../wire/replies.js';
+import { batchItems, embedFormat, embedJson, embedNpy, tokenizeJson } from '../wire/replies.js';
 import * as schemas from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
 import { acceptJson, acceptPlainText } from './text-bodies.js';
-import { queueTexts } from './work.js';
+import { queueBatch, queueTexts } from './work.js';
 
 const NPY_TYPE = 'application/x-npy';
 export const NPY_HEADERS = { model: 'x-tokun-model', lengths: 'x-tokun-lengths', scale: 'x-tokun-scale' };
@@ -26,20 +26,22 @@ export const textRoutes: Routes = (app, context) => {
         ...shared,
         operationId: 'tokenize',
         summary: 'Cut text into tokens of UTF-32-BE bytes',
-        description: 'What the encoder would see. A `text/plain` body is one input.',
+        description:
+          'What the encoder would see. With any option the inputs form a batch: each is padded to the same ' +
+          `\`tokens\` and gets a \`mask\`, and the padding counts against the token limit. ${PLAIN_TEXT}`,
+        querystring: schemas.tokenizeQuery,
         body: schemas.tokenizeRequest,
         response: { 200: replyOf('One item for each input.', schemas.tokenizeReply), ...errorReplies() },
       },
     },
     async (request, reply) => {
-      const tokenized = await queueTexts(request, context, request.body.input, (texts) =>
-        tokun.tokenize(texts),
-      );
-      return sendPieces(
-        reply,
-        JSON_TYPE,
-        tokenizeJson(tokenized, tokun.info.tokenCharacters * CHARACTER_BYTES),
-      );
+      const { input, ...options } = { ...request.query, ...request.body };
+      const tokenBytes = tokun.info.tokenCharacters * CHARACTER_BYTES;
+      const items =
+        Object.keys(options).length > 0
+          ? batchItems(await queueBatch(request, context, input, options), tokenBytes)
+          : await queueTexts(request, context, input, (texts) => tokun.tokenize(texts));
+      return sendPieces(reply, JSON_TYPE, tokenizeJson(items, tokenBytes));
     },
   );
 

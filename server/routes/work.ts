@@ -1,8 +1,9 @@
 import type { FastifyRequest } from 'fastify';
+import { measureBatch, type BatchOptions, type TokenizedBatch } from '../../pipeline/batch.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { takeTurn } from '../turns.js';
 import { CHUNK_BYTES } from '../wire/chunks.js';
-import { measureTexts } from '../wire/limits.js';
+import { checkInputCount, checkTokenCount, measureTexts } from '../wire/limits.js';
 import type { Context } from './context.js';
 
 /** Tokens and inputs that take well under a millisecond to hand to the engine. */
@@ -46,4 +47,20 @@ export function queueTexts<T>(
   const texts = typeof input === 'string' ? [input] : input;
   const tokens = measureTexts(texts, context.tokun.info.tokenCharacters, context.settings, 'input');
   return queue(request, context, { tokens, inputs: texts.length }, (signal) => work(texts, signal));
+}
+
+/** Tokenizes a request's `input` as a batch, whose tokens count after padding and truncation. */
+export function queueBatch(
+  request: FastifyRequest,
+  context: Context,
+  input: string | string[],
+  options: BatchOptions,
+): Promise<TokenizedBatch> {
+  const { tokun, settings } = context;
+  const texts = typeof input === 'string' ? [input] : input;
+  checkInputCount(texts.length, settings, 'input');
+  const nameOf = (index: number): string => (texts === input ? `input[${index}]` : 'input');
+  const tokens = texts.length * measureBatch(texts, tokun.info.tokenCharacters, options, nameOf).tokens;
+  checkTokenCount(tokens, settings, 'input', 'tokens after padding');
+  return queue(request, context, { tokens, inputs: texts.length }, () => tokun.tokenizeBatch(texts, options));
 }

@@ -63,11 +63,16 @@ export function checkInputCount(inputs: number, { maxInputs }: RequestLimits, pa
   );
 }
 
-export function checkTokenCount(tokens: number, { maxTokens }: RequestLimits, param: string): void {
+export function checkTokenCount(
+  tokens: number,
+  { maxTokens }: RequestLimits,
+  param: string,
+  unit = 'tokens',
+): void {
   if (tokens <= maxTokens) return;
   throw new TokunError(
     'too_many_tokens',
-    `${param} has ${tokens} tokens, over the limit of ${maxTokens} tokens. Split it, or raise --max-tokens.`,
+    `${param} has ${tokens} ${unit}, over the limit of ${maxTokens} tokens. Split it, or raise --max-tokens.`,
     param,
   );
 }

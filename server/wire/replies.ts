@@ -1,6 +1,6 @@
 // Replies that can run to many megabytes, as generators of small pieces: whoever sends them decides when
 // the next piece is made.
-import type { Embedded, Tokenized, TokunInfo } from '../../index.js';
+import type { Embedded, Tokenized, TokenizedBatch, TokunInfo } from '../../index.js';
 import { bytesOf, dequantize, quantize, type Dtype } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../pipeline/npy.js';
@@ -41,12 +41,29 @@ export function* listOf<T>(items: Iterable<T>, write: (item: T, index: number) =
   yield ']';
 }
 
-export function tokenizeJson(texts: Tokenized[], tokenBytes: number): Pieces {
-  const data = listOf(texts, ({ length, tokens, bytes }, index) => {
+export function tokenizeJson(texts: Iterable<Tokenized>, tokenBytes: number): Pieces {
+  const data = listOf(texts, ({ bytes, ...fields }, index) => {
     const rows = listOf(cut(bytes, tokenBytes), (piece) => [numberRows(piece, tokenBytes)]);
-    return objectWith({ index, length, tokens }, 'bytes', rows);
+    return objectWith({ index, ...fields }, 'bytes', rows);
   });
   return objectWith({}, 'data', data);
+}
+
+/** A batch's rows, as items for `tokenizeJson`. */
+export function* batchItems(
+  { tokens, bytes, mask, lengths, truncated }: TokenizedBatch,
+  tokenBytes: number,
+): Iterable<Tokenized & { mask: number[]; truncated: boolean }> {
+  for (const [i, length] of lengths.entries()) {
+    const [start, end] = [i * tokens, (i + 1) * tokens];
+    yield {
+      length,
+      tokens,
+      mask: Array.from(mask.subarray(start, end)),
+      truncated: truncated[i],
+      bytes: bytes.subarray(start * tokenBytes, end * tokenBytes),
+    };
+  }
 }
 
 export function embedJson(documents: Embedded[], format: EmbedFormat): Pieces {

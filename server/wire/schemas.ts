@@ -53,17 +53,49 @@ export const input = z.preprocess(
   checkInput,
   described(
     z.union([z.string(), z.array(z.string())]),
-    'A text, or a list of texts. It is never trimmed, normalised or truncated.',
+    'A text, or a list of texts. It is never trimmed or normalised, nor truncated unless you ask.',
   ),
 );
 
-export const tokenizeRequest = z.strictObject({ input });
+const batch = {
+  maxTokens: described(
+    z.int().min(1),
+    'The most tokens for one input, `bos` and `eos` included. A longer input is an error, unless `truncate`.',
+  ),
+  padding: described(
+    z.enum(['max', 'longest']),
+    'Pads every input to `maxTokens`, or to the longest. Default: `max` with `maxTokens`, else `longest`.',
+  ),
+  bos: described(z.boolean(), 'Puts the character U+0002 before each input.'),
+  eos: described(z.boolean(), 'Puts the character U+0003 after each input, even a truncated one.'),
+  truncate: described(z.boolean(), 'Drops the end of an input that is over `maxTokens`.'),
+};
+const parseBoolean = (value: unknown): unknown => z.stringbool().safeParse(value).data ?? value;
+/** Not strict: this route ignores other query parameters. */
+export const tokenizeQuery = z
+  .object({
+    maxTokens: z.preprocess(parseNumber, batch.maxTokens),
+    padding: batch.padding,
+    bos: z.preprocess(parseBoolean, batch.bos),
+    eos: z.preprocess(parseBoolean, batch.eos),
+    truncate: z.preprocess(parseBoolean, batch.truncate),
+  })
+  .partial();
+export const tokenizeRequest = z.strictObject({ input, ...z.object(batch).partial().shape });
 export const tokenizeReply = z.object({
   data: z.array(
     z.object({
       index,
       length,
       tokens,
+      mask: described(
+        z.array(count.max(1)),
+        'With a batch option: for each token, 0 if it is only padding, else 1.',
+      ).optional(),
+      truncated: described(
+        z.boolean(),
+        "With a batch option: whether the input's end was dropped.",
+      ).optional(),
       bytes: described(z.array(z.array(count.max(255))), '`tokens` rows of 64 UTF-32-BE bytes.'),
     }),
   ),
