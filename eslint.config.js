@@ -47,5 +47,7 @@ export default defineConfig(
   ),
   forbid(['model/**'], folder('index|server|cli')),
   forbid(['index.ts'], folder('server|cli'), '^@tensorflow/'),
+  forbid(['layers.ts'], folder('server|cli')),
+  forbid(['examples/**'], '^\\.\\./'),
   forbid(['server/**'], folder('cli'), '/model/(?!package-files)', '^@tensorflow/'),
 );

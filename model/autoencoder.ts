@@ -1,12 +1,12 @@
 // The network, as plain tfjs layers. Training runs it, and every engine is held to its numbers.
 // Shapes in comments are those of 16x4.
 import * as tf from '@tensorflow/tfjs-core';
-import { input, layers, model, type LayersModel, type SymbolicTensor } from '@tensorflow/tfjs-layers';
+import { input, model, type LayersModel } from '@tensorflow/tfjs-layers';
 import { DIM } from '../pipeline/embeddings.js';
-import { headOutputs, tokenBytes, type ModelConfig } from './config.js';
+import { Blocks, chain } from './blocks.js';
+import { tokenBytes, type ModelConfig } from './config.js';
 import { ByteEmbedding } from './layers/byte-embedding.js';
 import { Divide } from './layers/divide.js';
-import { LayerNorm } from './layers/layer-norm.js';
 import { Merge } from './layers/merge.js';
 import type { Weights } from './weights.js';
 
@@ -18,40 +18,27 @@ export class Autoencoder {
   readonly decoder: LayersModel;
 
   private readonly output: Weights['tensors'];
-  /** The layers that have weights, each with its tensors' names. */
-  private readonly stored = new Map<layers.Layer, string[]>();
+  private readonly blocks: Blocks;
 
   constructor({ config, tensors }: Weights) {
     this.config = config;
     this.output = { 'output.mean': tensors['output.mean'], 'output.scale': tensors['output.scale'] };
 
-    this.encoder = chain(input({ shape: [tokenBytes(config)], dtype: 'int32' }), [
-      this.store(new ByteEmbedding(), 'encoder.embedding'), // [tokens, 64, 256]
-      ...config.groups.flatMap((group, i) => [
-        this.norm(`encoder.${i}.norm`),
-        new Divide({ inputAxis: 1, outputAxis: 2, factor: group }), // [tokens, 4, 4096], [tokens, 1, 1024]
-        this.dense(`encoder.${i}.dense`, DIM, 'gelu'), // [tokens, 4, 256], [tokens, 1, 256]
+    this.blocks = new Blocks(config);
+    this.encoder = model(
+      chain(input({ shape: [tokenBytes(config)], dtype: 'int32' }), [
+        this.blocks.store(new ByteEmbedding(), 'encoder.embedding'), // [tokens, 64, 256]
+        ...this.blocks.encoder(), // [tokens, 1, 256]
+        new Merge({ leftAxis: 1, rightAxis: 2 }), // [tokens, 256]
       ]),
-      new Merge({ leftAxis: 1, rightAxis: 2 }), // [tokens, 256]
-    ]);
-
-    this.decoder = chain(input({ shape: [DIM] }), [
-      new Divide({ inputAxis: 2, outputAxis: 1, factor: 1, insert: true }), // [tokens, 1, 256]
-      ...config.groups.toReversed().flatMap((group, i) => [
-        this.dense(`decoder.${i}.dense`, group * DIM, 'gelu'), // [tokens, 1, 1024], [tokens, 4, 4096]
-        new Divide({ inputAxis: 2, outputAxis: 1, factor: group }), // [tokens, 4, 256], [tokens, 64, 256]
-        this.norm(`decoder.${i}.norm`),
+    );
+    this.decoder = model(
+      chain(input({ shape: [DIM] }), [
+        new Divide({ inputAxis: 2, outputAxis: 1, factor: 1, insert: true }), // [tokens, 1, 256]
+        ...this.blocks.decoder(),
       ]),
-      this.dense('decoder.head', headOutputs(config), 'linear'),
-    ]);
-
-    tf.tidy(() => {
-      for (const [layer, names] of this.stored) {
-        layer.weights.forEach((weight, i) =>
-          weight.write(tf.tensor(tensors[names[i]], weight.shape as number[])),
-        );
-      }
-    });
+    );
+    this.blocks.write(tensors);
   }
 
   /** Bytes to the embeddings that users see. */
@@ -67,7 +54,7 @@ export class Autoencoder {
   }
 
   get variables(): tf.Variable[] {
-    return [...this.stored.keys()].flatMap((layer) =>
+    return [...this.blocks.stored.keys()].flatMap((layer) =>
       layer.weights.map((weight) => weight.read() as tf.Variable),
     );
   }
@@ -75,7 +62,7 @@ export class Autoencoder {
   /** A copy of the current weights. */
   async toWeights(): Promise<Weights> {
     const tensors = { ...this.output };
-    for (const [layer, names] of this.stored) {
+    for (const [layer, names] of this.blocks.stored) {
       for (const [i, weight] of layer.getWeights().entries()) {
         tensors[names[i]] = Float32Array.from(await weight.data());
       }
@@ -87,22 +74,4 @@ export class Autoencoder {
     this.encoder.dispose();
     this.decoder.dispose();
   }
-
-  private norm(name: string): layers.Layer {
-    return this.store(new LayerNorm(), `${name}.gamma`, `${name}.beta`);
-  }
-
-  private dense(name: string, units: number, activation: 'gelu' | 'linear'): layers.Layer {
-    const layer = layers.dense({ units, activation, kernelInitializer: 'zeros' });
-    return this.store(layer, `${name}.kernel`, `${name}.bias`);
-  }
-
-  private store(layer: layers.Layer, ...names: string[]): layers.Layer {
-    this.stored.set(layer, names);
-    return layer;
-  }
-}
-
-function chain(inputs: SymbolicTensor, steps: layers.Layer[]): LayersModel {
-  return model({ inputs, outputs: steps.reduce((x, layer) => layer.apply(x) as SymbolicTensor, inputs) });
 }

@@ -82,6 +82,8 @@ await main(() => {
         'tsconfig.json',
         'package-lock.json',
         'index.ts',
+        'layers.ts',
+        'examples',
         'pipeline',
         'model',
         'server',

@@ -1,6 +1,7 @@
 import { serialization } from '@tensorflow/tfjs-core';
 import type { Shape } from '@tensorflow/tfjs-layers';
-import { Reshaping, type LayerArgs } from './reshaping.js';
+import type { LayerArgs } from './checked-layer.js';
+import { Reshaping } from './reshaping.js';
 
 export interface DivideArgs extends LayerArgs {
   inputAxis: number;
@@ -22,22 +23,20 @@ export class Divide extends Reshaping {
     super(args);
     this.inputAxis = args.inputAxis;
     this.outputAxis = args.outputAxis;
-    this.factor = args.factor;
+    this.factor = this.wholeNumber('factor', args.factor);
     this.insert = args.insert ?? false;
-    if (!Number.isInteger(this.factor) || this.factor < 1) {
-      throw this.error(`factor ${this.factor} is not a whole number of at least 1`);
-    }
   }
 
-  protected reshaped(shape: Shape): Shape {
-    const [from, to] = this.resolveAxes(
-      [this.inputAxis, this.outputAxis],
-      shape.length + Number(this.insert),
-    );
-    if (this.insert) shape.splice(to, 0, 1);
+  protected reshaped(input: Shape): Shape {
+    const [from, to] = this.resolveAxes([this.inputAxis, this.outputAxis], input, Number(this.insert));
+    const shape = this.insert ? input.toSpliced(to, 0, 1) : [...input];
     const [divided, multiplied] = [shape[from], shape[to]];
     if (divided !== null && divided % this.factor !== 0) {
-      throw this.error(`axis ${this.inputAxis} has size ${divided}, which ${this.factor} does not divide`);
+      throw this.shapeError(
+        `a shape with a multiple of ${this.factor} on axis ${this.inputAxis}`,
+        input,
+        `it has size ${divided}, which ${this.factor} does not divide`,
+      );
     }
     shape[from] = divided === null ? null : divided / this.factor;
     shape[to] = multiplied === null ? null : multiplied * this.factor;

@@ -1,6 +1,7 @@
 import { serialization } from '@tensorflow/tfjs-core';
 import type { Shape } from '@tensorflow/tfjs-layers';
-import { Reshaping, type LayerArgs } from './reshaping.js';
+import type { LayerArgs } from './checked-layer.js';
+import { Reshaping } from './reshaping.js';
 
 export interface MergeArgs extends LayerArgs {
   leftAxis?: number;
@@ -24,11 +25,10 @@ export class Merge extends Reshaping {
   }
 
   protected reshaped(shape: Shape): Shape {
-    const axes = this.resolveAxes([this.leftAxis, this.rightAxis], shape.length);
+    const axes = this.resolveAxes([this.leftAxis, this.rightAxis], shape);
     const [kept, dropped] = this.left ? axes : axes.toReversed();
     const [a, b] = [shape[kept], shape[dropped]];
-    shape[kept] = a === null || b === null ? null : a * b;
-    return shape.toSpliced(dropped, 1);
+    return shape.with(kept, a === null || b === null ? null : a * b).toSpliced(dropped, 1);
   }
 
   override getConfig(): serialization.ConfigDict {
