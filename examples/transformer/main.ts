@@ -57,13 +57,23 @@ function train(transformer: Transformer, { encoder, decoder }: Models, steps: nu
   optimizer.dispose();
 }
 
-/** Yields the prompt's whole tokens, then 16 characters a step, until eos. */
-function* generate(transformer: Transformer, { encoder, decoder }: Models, prompt: string): Iterable<string> {
-  const batch = tokenizeBatch([prompt], { bos: true, maxTokens: MAX_TOKENS, padding: 'longest' });
-  // The model has seen padding only after eos, so a token that the prompt leaves unfinished is predicted anew.
-  const whole = Math.floor(batch.lengths[0] / TOKEN_CHARACTERS);
-  if (whole === 0) throw new Error(`A prompt needs ${TOKEN_CHARACTERS - 1} characters: with bos, one token.`);
-  let bytes = batch.bytes.subarray(0, whole * TOKEN_BYTES);
+/** The model has seen padding only after eos, so a token that the prompt leaves unfinished is predicted anew. */
+function wholeTokens(prompt: string): Uint8Array {
+  const { bytes, lengths } = tokenizeBatch([prompt], { bos: true });
+  const tokens = Math.floor(lengths[0] / TOKEN_CHARACTERS);
+  if (tokens > 0 && tokens < MAX_TOKENS) return bytes.subarray(0, tokens * TOKEN_BYTES);
+  throw new Error(
+    `A prompt needs ${TOKEN_CHARACTERS - 1} to ${MAX_TOKENS * TOKEN_CHARACTERS - 2} characters.`,
+  );
+}
+
+/** Yields the prompt, then 16 characters a step, until eos. */
+function* generate(
+  transformer: Transformer,
+  { encoder, decoder }: Models,
+  prompt: Uint8Array,
+): Iterable<string> {
+  let bytes = prompt;
   yield detokenize(bytes).slice(SPECIAL_TOKENS.bos.length);
 
   let caches = transformer.emptyCaches(MAX_TOKENS);
@@ -104,7 +114,7 @@ async function main(): Promise<void> {
   });
   if (!/^\d+$/.test(values.steps)) throw new Error('--steps must be a whole number.');
   // The first two texts share their first token, so what follows it depends on the second.
-  const prompts = values.prompt ?? TEXTS.map((text) => [...text].slice(0, 31).join(''));
+  const prompts = (values.prompt ?? TEXTS.map((text) => [...text].slice(0, 31).join(''))).map(wholeTokens);
 
   const { device } = await useBackend(values.backend as Parameters<typeof useBackend>[0]);
   const models = await loadModels({ logits: true });

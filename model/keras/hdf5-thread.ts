@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 import { parentPort, workerData } from 'node:worker_threads';
 import { Dataset, File, Group, ready } from 'h5wasm';
 import { product } from '../../pipeline/arrays.js';
-import { loadFloats, storeFloats } from '../safetensors.js';
+import { bytesOf, valuesOf } from '../../pipeline/dtypes.js';
 import type { Datasets, Hdf5Job, Hdf5Reply } from './hdf5.js';
 
 declare const WebAssembly: {
@@ -36,7 +36,7 @@ function write(datasets: Datasets): Uint8Array {
   };
   for (const [name, tensor] of datasets) {
     makeGroup(posix.dirname(name));
-    file.create_dataset({ name, data: loadFloats(tensor), shape: tensor.shape, dtype: '<f' });
+    file.create_dataset({ name, data: valuesOf(tensor.bytes, 'float32'), shape: tensor.shape, dtype: '<f' });
   }
   file.close();
   return hdf5.FS.readFile(PATH, { encoding: 'binary' });
@@ -66,14 +66,15 @@ function readDatasets(file: File, group: string, budget: number): Datasets {
     if (entity instanceof Group) {
       const names = entity.keys();
       // This also ends a cycle of links.
-      if (paths.length + names.length > MAX_OBJECTS)
+      if (paths.length + names.length > MAX_OBJECTS) {
         throw new Refusal(`has over ${MAX_OBJECTS} HDF5 objects`);
+      }
       paths.push(...names.map((name) => `${path}/${name}`));
     } else if (entity instanceof Dataset) {
       const shape = plainShape(entity, path);
       budget -= product(shape) * Float32Array.BYTES_PER_ELEMENT;
       if (budget < 0) throw new Refusal(`declares more values than it holds, at ${JSON.stringify(path)}`);
-      datasets.set(path, storeFloats(entity.value as Float32Array, shape));
+      datasets.set(path, { dtype: 'F32', shape, bytes: bytesOf(entity.value as Float32Array) });
     } else {
       throw new Refusal(`has neither a group nor a tensor at ${JSON.stringify(path)}`);
     }

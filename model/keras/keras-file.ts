@@ -83,8 +83,9 @@ function nameTensors(datasets: Datasets, config: ModelConfig): Safetensors['tens
   const has = (part: string): boolean => found.some((path) => path.includes(part));
   if (found.length === 0) throw new Error('has no weights: its model was saved before it was built');
   // The config of 0.11.3 to 0.13 is that of 0.11.2.
-  if (has('/tokenize_block/') && !has('/_normalize/'))
+  if (has('/tokenize_block/') && !has('/_normalize/')) {
     throw laterTokun('its blocks have no LayerNorm weights');
+  }
   const names = new Map([...kerasPaths(config, has('/sequential/'))].map(([name, path]) => [path, name]));
   return new Map([...datasets].map(([path, tensor]) => [names.get(path) ?? path, tensor]));
 }

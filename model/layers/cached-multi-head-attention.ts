@@ -133,8 +133,9 @@ export class CachedMultiHeadAttention extends CheckedLayer {
 
   /** Returns the shapes of the query, the value and the key. */
   private checkInputs(shapes: Shape[]): Shape[] {
-    if (shapes.length > 4)
+    if (shapes.length > 4) {
       throw this.error(`expected query, value, key and mask, but got ${shapes.length} inputs`);
+    }
     const [query, value = query, key = value] = shapes;
     this.expectShape('a query', [null, null, this.features[0]], query);
     this.expectShape('a value', [query[0], null, this.features[1]], value);
