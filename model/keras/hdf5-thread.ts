@@ -14,6 +14,8 @@ declare const WebAssembly: {
 const PATH = '/model.h5';
 /** The deepest model, of 8 groups, has under 250 groups and datasets. */
 const MAX_OBJECTS = 1024;
+/** Emscripten's flag, whatever the host's is. */
+const O_EXCL = 0o200;
 const PAGE_BYTES = 65_536;
 /** What the library may allocate beyond the file's own size. */
 const SPARE_BYTES = 128 * 2 ** 20;
@@ -49,8 +51,9 @@ function read(bytes: Uint8Array, group: string): Hdf5Reply {
   try {
     const file = new File(PATH, 'r');
     // External links, external storage and plugins all start by opening a file.
-    hdf5.FS.open = () => {
-      throw new Refusal('refers to data in another file');
+    hdf5.FS.open = (_, flags) => {
+      // Only h5wasm's error handler asks for a new file, to print into.
+      throw Number(flags) & O_EXCL ? new Error('HDF5 failed') : new Refusal('refers to data in another file');
     };
     return { result: readDatasets(file, group, bytes.length) };
   } catch (error) {

@@ -113,7 +113,7 @@ test.each([
   ],
   ['"encoder.0.dense.kernel" the shape [1024,256], not [2048,256]', () => withConfig({ token_dim: [8] })],
   ['has a member tokun.safetensors that is empty', () => zipped({ 'tokun.safetensors': new Uint8Array(0) })],
-  ['has damaged HDF5 data', () => zipped({ [H5]: members[H5].subarray(0, 5000) })],
+  ['has damaged HDF5 data', () => zipped({ [H5]: Buffer.from(members[H5]).fill(0xff, 400, 4000) })],
 ])('a bad file is named for what it is: %s', async (message, make) => {
   await expect(load(await make())).rejects.toMatchObject({
     code: 'invalid_weights',
