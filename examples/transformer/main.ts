@@ -1,7 +1,7 @@
 // decoder(transformer(encoder(text))), from training to generation. The transformer learns a few sentences
 // by heart, and nothing of language: this shows the wiring.
 //
-//   npm run example -- [--steps 200] [--backend auto|tensorflow|wasm] [--prompt TEXT]
+//   npm run example -- [--steps 150] [--backend auto|tensorflow|wasm] [--prompt TEXT]
 import { parseArgs } from 'node:util';
 import { detokenize, SPECIAL_TOKENS, tokenizeBatch, type TokenizedBatch } from 'tokun';
 import { loadModels, tf, useBackend, type Models } from 'tokun/layers';
@@ -39,17 +39,25 @@ function train(transformer: Transformer, { encoder, decoder }: Models, steps: nu
       byteMask: tf.reshape(tf.tile(mask, [1, 1, TOKEN_BYTES]), [-1]),
     };
   });
-  const loss = (): tf.Scalar => {
+  const loss = (throughDecoder: boolean): tf.Scalar => {
     const predicted = transformer.predict(data.inputs);
+    const distance = tf.losses.meanSquaredError<tf.Tensor, tf.Scalar>(
+      data.nextEmbeddings,
+      predicted,
+      data.mask,
+    );
+    if (!throughDecoder) return distance;
     const logits = tf.reshape(decoder.apply(predicted) as tf.Tensor, [-1, 256]);
-    const distance = tf.losses.meanSquaredError(data.nextEmbeddings, predicted, data.mask);
-    const entropy = tf.losses.softmaxCrossEntropy(data.nextBytes, logits, data.byteMask);
-    // Far from any real embedding the decoder is a poor guide: alone, its cross-entropy stalls near ln 256.
-    return tf.add(distance, tf.mul(entropy, 0.01));
+    return tf.add(
+      distance,
+      tf.mul(tf.losses.softmaxCrossEntropy(data.nextBytes, logits, data.byteMask), 0.01),
+    );
   };
 
   for (let step = 1; step <= steps; step++) {
-    const cost = optimizer.minimize(loss, true, transformer.variables)!;
+    // The decoder joins last. It costs more than the transformer, and far from any real embedding it is a
+    // poor guide: alone, its cross-entropy stalls near that of a uniform guess.
+    const cost = optimizer.minimize(() => loss(step > 0.9 * steps), true, transformer.variables)!;
     if (step === 1 || step % 25 === 0) console.error(`step ${step}: loss ${cost.dataSync()[0].toFixed(4)}`);
     cost.dispose();
   }
@@ -107,7 +115,7 @@ function likeliestBytes(logits: tf.Tensor): Uint8Array {
 async function main(): Promise<void> {
   const { values } = parseArgs({
     options: {
-      steps: { type: 'string', default: '200' },
+      steps: { type: 'string', default: '150' },
       backend: { type: 'string', default: 'auto' },
       prompt: { type: 'string', multiple: true },
     },
