@@ -49,4 +49,6 @@ export default defineConfig(
   forbid(['index.ts'], folder('corpus|server|cli'), '^@tensorflow/'),
   forbid(['corpus/**'], folder('server|cli'), '/model/(?!files)', '^@tensorflow/'),
   forbid(['server/**'], folder('corpus|cli'), '/model/(?!package-files)', '^@tensorflow/'),
+  forbid(['layers.ts'], folder('corpus|server|cli')),
+  forbid(['examples/**'], '^\\.\\./'),
 );

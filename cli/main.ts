@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { TokunError, VERSION } from '../index.js';
 import { reasonOf } from '../pipeline/errors.js';
+import { convertCommand } from './commands/convert.js';
 import { corpusCommand } from './commands/corpus.js';
 import { decodeCommand } from './commands/decode.js';
 import { embedCommand } from './commands/embed.js';
@@ -35,6 +36,7 @@ for (const command of [
   corpusCommand,
   trainCommand,
   evalCommand,
+  convertCommand,
   infoCommand,
 ]) {
   program.addCommand(command);
