@@ -4,10 +4,11 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { table } from '../cli/io.js';
 import { readManifest } from '../corpus/index.js';
+import { usableCores } from '../model/engines/cpu.js';
 import { packageFile } from '../model/package-files.js';
 import { percentile, target, whole } from './report.js';
 import { CLI } from './server-process.js';
-import { bareEngine } from './speed/ours.js';
+import { startPlayer } from './speed/player.js';
 import { declarations } from './udhr.js';
 
 const ROUNDS = 3;
@@ -47,8 +48,10 @@ async function embed(input: string): Promise<{ seconds: number; peak: number; to
   return { seconds, tokens, peak: (Number(stdout.trim().split('\n').at(-1)) * 1024) / 1e6 };
 }
 
+const bare = startPlayer('bare engine', usableCores());
+const engine = async (): Promise<number> => (await bare.rate('encode', 4096, 1))!;
+
 try {
-  const engine = await bareEngine();
   const cases = [false, true].flatMap((oneRecord) =>
     [10, 100].map((megabytes) => ({
       name: `${megabytes} MB, ${oneRecord ? 'one document' : 'many documents'}`,
@@ -59,7 +62,7 @@ try {
   for (let round = 1; round <= ROUNDS; round++) {
     console.error(`Round ${round} of ${ROUNDS}`);
     for (const { input, runs } of cases) {
-      const [before, run, after] = [await engine(1), await embed(input), await engine(1)];
+      const [before, run, after] = [await engine(), await embed(input), await engine()];
       runs.push({ ...run, share: run.tokens / run.seconds / ((before + after) / 2) });
     }
   }
@@ -103,5 +106,6 @@ try {
     target(`time for ${more.name}`, `${times.toFixed(1)}x that for 10 MB`, 'at most 11x', times <= 11);
   }
 } finally {
+  bare.close();
   rmSync(scratch, { recursive: true, force: true });
 }

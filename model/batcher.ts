@@ -70,7 +70,9 @@ export class Batcher {
 
   /** Each input is whole tokens, and gets an array of its own back. */
   async encode(inputs: Uint8Array[], signal?: AbortSignal): Promise<Float32Array[]> {
-    const outputs = inputs.map(({ length }) => new Float32Array((length / this.options.tokenBytes) * DIM));
+    const outputs = inputs.map(
+      ({ length }) => allocate('float32', (length / this.options.tokenBytes) * DIM) as Float32Array,
+    );
     await this.submit('encode', inputs, outputs, signal);
     return outputs;
   }

@@ -14,8 +14,9 @@ export function bytesPerValue(dtype: Dtype): number {
   return ARRAYS[dtype].BYTES_PER_ELEMENT;
 }
 
+/** Not zeroed, so every value must be written before anyone sees it. The writers then share that first touch. */
 export function allocate(dtype: Dtype, length: number): Quantized {
-  return new ARRAYS[dtype](length);
+  return new ARRAYS[dtype](Buffer.allocUnsafeSlow(length * bytesPerValue(dtype)).buffer);
 }
 
 export function dtypeOf(values: Quantized): Dtype {

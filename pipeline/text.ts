@@ -25,11 +25,12 @@ export interface Tokenized {
   bytes: Uint8Array;
 }
 
+const SURROGATE_PAIR = /[\ud800-\udbff][\udc00-\udfff]/g;
+
 /** Counts code points. A lone surrogate is one. */
 export function countCharacters(text: string): number {
-  if (!/[\ud800-\udbff]/.test(text)) return text.length;
-  let count = 0;
-  for (let at = 0; at < text.length; count++) at += text.codePointAt(at)! > 0xffff ? 2 : 1;
+  let count = text.length;
+  while (SURROGATE_PAIR.test(text)) count--; // its last failure sets it back to the start
   return count;
 }
 
@@ -72,16 +73,21 @@ export function tokenizeAll(
   const lengths = texts.map(countCharacters);
   const tokens = lengths.reduce((sum, length) => sum + countTokens(length, tokenCharacters), 0);
   const bytes = new Uint8Array(tokens * tokenCharacters * CHARACTER_BYTES);
-  let index = 0;
-  for (const text of texts) {
-    for (let at = 0; at < text.length; at++) {
-      const codePoint = text.codePointAt(at)!;
-      writeCodePoint(bytes, index++, codePoint);
-      if (codePoint > 0xffff) at++;
-    }
-    index = countTokens(index, tokenCharacters) * tokenCharacters;
-  }
+  const view = new DataView(bytes.buffer);
+  let first = 0;
+  texts.forEach((text, i) => {
+    writeText(view, first, text);
+    first += countTokens(lengths[i], tokenCharacters) * tokenCharacters;
+  });
   return { lengths, tokens, bytes };
+}
+
+function writeText(bytes: DataView, first: number, text: string): void {
+  for (let at = 0, to = first * CHARACTER_BYTES; at < text.length; at++, to += CHARACTER_BYTES) {
+    let value = text.charCodeAt(at); // faster than codePointAt
+    if (value >> 10 === 0xd800 >> 10 && (value = text.codePointAt(at)!) > 0xffff) at++;
+    bytes.setUint32(to, value);
+  }
 }
 
 /** The text in UTF-32-BE bytes: exactly `length` characters or, without it, all but the trailing padding. */

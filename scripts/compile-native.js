@@ -28,12 +28,13 @@ const INSTRUCTION_SETS = [
   { name: 'neon', ...NEON, flags: NEON_FLAGS },
   { name: 'portable', lanes: 4, rows: 6, vectors: 2, depth: 256, flags: [] },
 ];
+// With more than one row, V8 makes code that is a third slower.
 const WASM = {
   name: 'wasm',
   lanes: 4,
-  rows: 4,
-  vectors: 2,
-  depth: 256,
+  rows: 1,
+  vectors: 8,
+  depth: 128,
   flags: ['-msimd128', '-mbulk-memory'],
 };
 
@@ -79,9 +80,11 @@ export function compileNative({
       compile(...kernelFlags(set), '-c', join(SOURCES, 'kernels.c'), '-o', object);
       return object;
     });
-    const entry = program ? [`-I${SOURCES}`, program] : [...addonFlags(), join(SOURCES, 'addon.c')];
+    const entry = program
+      ? [`-I${SOURCES}`, program]
+      : [...addonFlags(), ...['addon.c', 'calls.c'].map((file) => join(SOURCES, file))];
     const linked = join(scratch, 'linked');
-    compile(...entry, ...sources('dispatch.c', 'posix.c'), ...objects, '-lm', '-o', linked);
+    compile(...entry, ...sources('dispatch.c', 'pool.c'), ...objects, '-lm', '-o', linked);
     renameSync(linked, output); // a running process keeps the file that it loaded
   } finally {
     rmSync(scratch, { recursive: true, force: true });

@@ -7,7 +7,7 @@ import { execute } from './support/tools.js';
 const path = scratchFolder();
 
 test('without a compiler, installing succeeds with one line, and the wasm engine runs', async () => {
-  for (const part of ['package.json', 'dist', 'scripts', 'model/engines/native']) {
+  for (const part of ['package.json', 'dist', 'scripts', 'model/engines']) {
     cpSync(packageFile(part), path(part), { recursive: true });
   }
   for (const part of ['node_modules', 'weights']) symlinkSync(packageFile(part), path(part));

@@ -2,15 +2,15 @@
 // spell of the machine falls on all of them. With a path, it also writes the chart there.
 import { writeFileSync } from 'node:fs';
 import { usableCores } from '../../model/engines/cpu.js';
+import { surveyEngines } from '../../model/engines/open-engine.js';
+import { loadWeights } from '../../model/weights.js';
 import { barChart } from '../../pipeline/bar-chart.js';
-import { reasonOf } from '../../pipeline/errors.js';
 import { svgPage } from '../../pipeline/svg.js';
 import { whole } from '../report.js';
 import { withServer } from '../server-process.js';
-import type { Contestant } from './contestant.js';
 import { fmaProbe } from './fma-peak.js';
-import { bareEngine, httpRate, library, tfjsWasm, tiktoken } from './ours.js';
-import { pythonPeer } from './python-peers.js';
+import { httpRate } from './http-rate.js';
+import { startPlayer } from './player.js';
 import { CASES, Results } from './results.js';
 import { reportTargets } from './targets.js';
 
@@ -19,23 +19,23 @@ const TURN_SECONDS = 0.25;
 
 const cores = usableCores();
 const threadCounts = [...new Set([1, cores])];
-const contestants: Contestant[] = [];
-for (const threads of threadCounts) {
-  contestants.push(await library('native', threads));
-  for (const name of ['ONNX Runtime', 'Keras', 'tiktoken, PyPI'] as const)
-    contestants.push(pythonPeer(name, threads));
-  contestants.push(await library('wasm', threads));
-  if (threads === 1) contestants.push(tiktoken(), await tfjsWasm());
-}
-for (const backend of ['tensorflow', 'webgpu'] as const) {
-  await library(backend, cores).then(
-    (contestant) => contestants.push(contestant),
-    (error: unknown) => console.error(reasonOf(error)),
-  );
-}
+const surveyed = await surveyEngines(await loadWeights());
+for (const engine of surveyed)
+  console.error(`${engine.backend}: ${engine.available ? engine.device : engine.reason}`);
+// On an emulated GPU, one round would take minutes.
+const others = surveyed.filter(
+  (engine) => engine.available && (engine.gpu || engine.backend === 'tensorflow'),
+);
+const players = [
+  ...['native', 'ONNX Runtime', 'Keras', 'tiktoken, PyPI', 'wasm'].flatMap((name) =>
+    threadCounts.map((threads) => startPlayer(name, threads)),
+  ),
+  ...['tiktoken, npm', 'tfjs wasm'].map((name) => startPlayer(name, 1)),
+  ...others.map(({ backend }) => startPlayer(backend, cores)),
+];
 
 const results = new Results();
-const [peak, engine] = [fmaProbe(), await bareEngine()];
+const [peak, engine] = [fmaProbe(), startPlayer('bare engine', cores)];
 await withServer(async (server) => {
   for (let round = 0; round <= ROUNDS; round++) {
     console.error(
@@ -43,23 +43,23 @@ await withServer(async (server) => {
     );
     const record = round === 0 ? new Results() : results;
     for (const [operation, tokens] of CASES) {
-      for (const contestant of contestants) {
-        const { name, threads } = contestant;
+      for (const player of players) {
+        const { name, threads } = player;
         if (name === 'native' && operation === 'encode' && tokens === 4096)
           record.add(['peak', threads], peak(threads));
         record.add(
           [name, threads, operation, tokens],
-          await contestant.rate(operation, tokens, round ? TURN_SECONDS : 0.1),
+          await player.rate(operation, tokens, round ? TURN_SECONDS : 0.1),
         );
       }
     }
-    record.add(['engine'], await engine(1));
-    record.add(['http'], await httpRate(server, 1.5));
+    record.add(['engine'], await engine.rate('encode', 4096, 1));
+    record.add(['http'], await httpRate(server.url, 1.5));
   }
 });
-for (const contestant of contestants) await contestant.close?.();
+for (const player of [...players, engine]) player.close();
 
-console.log(`\n${results.table(contestants)}`);
+console.log(`\n${results.table(players)}`);
 for (const threads of threadCounts) {
   console.log(
     `FMA peak, ${threads} of ${cores} cores: ${results.describe(['peak', threads], (flop) => `${whole(flop / 1e9)} GFLOP/s`)}`,
@@ -71,7 +71,7 @@ console.log(
 reportTargets(results, threadCounts);
 
 if (process.argv[2]) {
-  const names = [...new Set(contestants.map(({ name }) => name))];
+  const names = [...new Set(players.map(({ name }) => name))];
   const charts = (['encode', 'decode'] as const).map((operation) => {
     const groups = names.map((label) => ({
       label,

@@ -1,6 +1,7 @@
 import { table } from '../../cli/io.js';
 import { percentile, whole } from '../report.js';
-import { SIZES, type Contestant, type Operation } from './contestant.js';
+import type { Player } from './player.js';
+import { SIZES, type Operation } from './turn.js';
 
 export const CASES: [Operation, number][] = [
   ...SIZES.map((tokens): [Operation, number] => ['encode', tokens]),
@@ -28,11 +29,11 @@ export class Results {
     return `${show(median)} ±${whole((50 * (Math.max(...values) - Math.min(...values))) / median)}%`;
   }
 
-  table(contestants: Contestant[]): string {
+  table(players: Player[]): string {
     const heads = CASES.map(([operation, tokens]) =>
       operation === 'both' ? 'both, µs' : `${operation} ${whole(tokens)}`,
     );
-    const rows = contestants.map(({ name, threads }) => [
+    const rows = players.map(({ name, threads }) => [
       ...[name, String(threads)],
       ...CASES.map((each) =>
         this.describe([name, threads, ...each], each[0] === 'both' ? (rate) => whole(1e6 / rate) : whole),

@@ -26,11 +26,12 @@ embedCommand.action(async (given: string | undefined) => {
   if (out !== undefined) await checkWritable(out);
   const text = await textArgument(given, charset);
   await withTokun(options, async (tokun) => {
-    const documents = await tokun.embed([text]);
     const format = embedFormat(tokun.info, dtype, encoding);
-    if (out === undefined) return print(embedJson(documents, format)).then(() => print(['\n']));
-    await writeWholeFile(out, embedNpy(documents, format));
-    const data = documents.map(({ length, tokens }, index) => ({ index, length, tokens }));
+    if (out === undefined)
+      return print(embedJson(await tokun.embed([text]), format)).then(() => print(['\n']));
+    const packed = await tokun.embedPacked([text], { dtype });
+    await writeWholeFile(out, embedNpy(packed, dtype));
+    const data = [{ index: 0, length: packed.lengths[0], tokens: packed.tokens }];
     await printJson({ ...format, encoding: undefined, data });
   });
 });

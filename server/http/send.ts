@@ -34,3 +34,14 @@ export function sendChunks(
   }
   return reply.type(type).send(Readable.from(takingTurns(), { objectMode: false }));
 }
+
+const nowhere = new MessageChannel().port1;
+nowhere.close();
+
+/**
+ * Frees `buffer` once the reply has gone, by transferring it to a closed port. Left to the garbage collector,
+ * every four large replies cost a full collection, which takes a quarter of the server's time.
+ */
+export function freeWhenSent(reply: FastifyReply, buffer: ArrayBuffer): void {
+  reply.raw.once('finish', () => nowhere.postMessage(null, [buffer]));
+}

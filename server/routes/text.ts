@@ -1,7 +1,7 @@
 import Negotiator from 'negotiator';
 import { z } from 'zod';
 import { CHARACTER_BYTES } from '../../pipeline/text.js';
-import { JSON_TYPE, sendPieces } from '../http/send.js';
+import { freeWhenSent, JSON_TYPE, sendPieces } from '../http/send.js';
 import { batchItems, embedFormat, embedJson, embedNpy, tokenizeJson } from '../wire/replies.js';
 import * as schemas from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
@@ -72,17 +72,21 @@ export const textRoutes: Routes = (app, context) => {
     async (request, reply) => {
       const { query } = request;
       const { input, dtype = query.dtype ?? 'float32', encoding = query.encoding ?? 'json' } = request.body;
-      const documents = await queueTexts(request, context, input, (texts, signal) =>
-        tokun.embed(texts, { signal }),
-      );
       const format = embedFormat(tokun.info, dtype, encoding);
       if (new Negotiator(request).mediaType(['application/json', NPY_TYPE]) !== NPY_TYPE) {
+        const documents = await queueTexts(request, context, input, (texts, signal) =>
+          tokun.embed(texts, { signal }),
+        );
         return sendPieces(reply, JSON_TYPE, embedJson(documents, format));
       }
+      const packed = await queueTexts(request, context, input, (texts, signal) =>
+        tokun.embedPacked(texts, { dtype, signal }),
+      );
       reply.header(NPY_HEADERS.model, format.model);
-      reply.header(NPY_HEADERS.lengths, documents.map(({ length }) => length).join());
+      reply.header(NPY_HEADERS.lengths, packed.lengths.join());
       if (format.scale) reply.header(NPY_HEADERS.scale, format.scale);
-      return sendPieces(reply, NPY_TYPE, embedNpy(documents, format));
+      freeWhenSent(reply, packed.embeddings.buffer as ArrayBuffer);
+      return sendPieces(reply, NPY_TYPE, embedNpy(packed, dtype));
     },
   );
 

@@ -12,7 +12,7 @@ export function* chunksOf(pieces: Pieces): Generator<Buffer, void> {
     gathered.push(bytes);
     size += bytes.length;
     if (size < CHUNK_BYTES) continue;
-    const chunk = Buffer.concat(gathered, size);
+    const chunk = gathered.length === 1 ? bytes : Buffer.concat(gathered, size);
     [gathered, size] = [[], 0];
     yield chunk;
   }

@@ -1,6 +1,6 @@
 // Replies that can run to many megabytes, as generators of small pieces: whoever sends them decides when
 // the next piece is made.
-import type { Embedded, Tokenized, TokenizedBatch, TokunInfo } from '../../index.js';
+import type { Embedded, Packed, Tokenized, TokenizedBatch, TokunInfo } from '../../index.js';
 import { bytesOf, dequantize, quantize, type Dtype } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../pipeline/npy.js';
@@ -11,6 +11,8 @@ export type Pieces = Iterable<string | Buffer>;
 
 /** A multiple of 3, so that the base64 of one piece needs no padding before the next. */
 const PIECE_ROWS = 24;
+/** These are views, which cost nothing to make. */
+const NPY_PIECE_BYTES = 1 << 20;
 
 export function embedFormat(
   { model, int8Scale }: TokunInfo,
@@ -85,14 +87,10 @@ export function embeddedJson(
 }
 
 /** All the documents' tokens as one `[tokens, 256]` array. */
-export function* embedNpy(documents: Embedded[], { dtype, scale }: EmbedFormat): Iterable<Buffer> {
-  yield npyHeader(
-    dtype,
-    documents.reduce((sum, { tokens }) => sum + tokens, 0),
-  );
-  for (const { embeddings } of documents) {
-    for (const piece of cut(embeddings, DIM)) yield bytesOf(quantize(piece, dtype, scale));
-  }
+export function* embedNpy({ tokens, embeddings }: Packed, dtype: Dtype): Iterable<Buffer> {
+  yield npyHeader(dtype, tokens);
+  const bytes = bytesOf(embeddings);
+  for (let at = 0; at < bytes.length; at += NPY_PIECE_BYTES) yield bytes.subarray(at, at + NPY_PIECE_BYTES);
 }
 
 function* base64(embeddings: Float32Array, { dtype, scale }: EmbedFormat): Pieces {

@@ -12,16 +12,6 @@ typedef struct {
   int16_t *winners;
 } scratch;
 
-typedef struct task {
-  const tk_network *network;
-  void (*run_tile)(const struct task *task, size_t first, size_t count, scratch space);
-  const void *input;
-  void *output;
-  size_t tokens;
-  double int8_step;
-  size_t tile, next;
-} task;
-
 static size_t rows_per_token(const tk_network *network) { return network->token_bytes / network->groups[0]; }
 
 static void swap(scratch *space) {
@@ -30,7 +20,7 @@ static void swap(scratch *space) {
   space->y = x;
 }
 
-static void encode_tile(const task *task, size_t first, size_t count, scratch space) {
+static void encode_tile(const tk_task *task, size_t first, size_t count, scratch space) {
   const tk_network *network = task->network;
   const tk_kernels *kernels = network->kernels;
   const uint8_t *bytes = (const uint8_t *)task->input + first * network->token_bytes;
@@ -64,17 +54,19 @@ static size_t settle(const tk_network *network, const tk_byte_layer *layer, size
   kernels->normalize(&network->byte_norm, space.y, open);
   kernels->dense(head, space.y, open, false, space.scores);
   for (size_t row = 0, i = 0; row < rows; row++) {
-    if (space.winners[row] < 0) space.winners[row] = kernels->argmax(space.scores + i++ * head->outputs, head->outputs);
+    if (space.winners[row] < 0)
+      space.winners[row] = kernels->argmax(space.scores + i++ * head->outputs, head->outputs);
   }
   return open;
 }
 
-static void decode_tile(const task *task, size_t first, size_t count, scratch space) {
+static void decode_tile(const tk_task *task, size_t first, size_t count, scratch space) {
   const tk_network *network = task->network;
   const tk_kernels *kernels = network->kernels;
   const float *embeddings = (const float *)task->input + first * TK_DIM;
   for (size_t at = 0; at < count * TK_DIM; at += TK_DIM) {
-    for (size_t i = 0; i < TK_DIM; i++) space.x[at + i] = embeddings[at + i] * network->scale + network->mean[i];
+    for (size_t i = 0; i < TK_DIM; i++)
+      space.x[at + i] = embeddings[at + i] * network->scale + network->mean[i];
   }
 
   size_t rows = count;
@@ -105,33 +97,23 @@ static void decode_tile(const task *task, size_t first, size_t count, scratch sp
   }
 }
 
-static void run_tiles(void *argument) {
-  task *task = argument;
+void tk_task_work(tk_task *task) {
   size_t rows = task->tile * rows_per_token(task->network), floats = rows * TK_DIM;
   float *memory = tk_allocate(3 * floats * sizeof(float) + rows * (sizeof(tk_narrow_row) + sizeof(int16_t)));
   if (!memory) return; // the other threads may still manage
   tk_narrow_row *narrowed = (tk_narrow_row *)(memory + 3 * floats);
   scratch space = {memory, memory + floats, memory + 2 * floats, narrowed, (int16_t *)(narrowed + rows)};
-  for (size_t first; (first = __atomic_fetch_add(&task->next, task->tile, __ATOMIC_RELAXED)) < task->tokens;) {
+  for (size_t first;
+       (first = __atomic_fetch_add(&task->next, task->tile, __ATOMIC_RELAXED)) < task->tokens;) {
     size_t left = task->tokens - first;
-    task->run_tile(task, first, left < task->tile ? left : task->tile, space);
+    (task->decoding ? decode_tile : encode_tile)(task, first, left < task->tile ? left : task->tile, space);
   }
   tk_free(memory);
 }
 
-static bool run(task *task) {
-  if (task->tokens == 0) return true;
-  size_t threads = task->network->threads, share = tk_round_up((task->tokens + threads - 1) / threads, MIN_TILE);
+size_t tk_task_plan(tk_task *task, size_t threads) {
+  size_t share = tk_round_up(task->tokens / threads + 1, MIN_TILE);
   task->tile = share < TILE ? share : TILE;
-  tk_pool_run(task->network->pool, (task->tokens + task->tile - 1) / task->tile, run_tiles, task);
-  return task->next >= task->tokens;
-}
-
-bool tk_encode(const tk_network *network, const uint8_t *bytes, size_t tokens, tk_target *targets,
-               double int8_step) {
-  return run(&(task){network, encode_tile, bytes, targets, tokens, .int8_step = int8_step});
-}
-
-bool tk_decode(const tk_network *network, const float *embeddings, size_t tokens, uint8_t *bytes) {
-  return run(&(task){network, decode_tile, embeddings, bytes, .tokens = tokens});
+  task->next = 0;
+  return (task->tokens + task->tile - 1) / task->tile;
 }

@@ -5,6 +5,7 @@
 enum {
   PANEL = TK_LANES * TK_VECTORS,
   DEPTH = TK_DEPTH, // inputs taken at a time, so that their part of a panel stays in the L1 cache
+  PART = DEPTH * PANEL,
 };
 
 #ifdef TK_PACK
@@ -14,41 +15,30 @@ enum {
 #define NARROW_KERNELS NULL
 #endif
 
-// 2^x for x from -126 to 0: the whole part goes into the exponent, the rest through a Taylor series.
-INLINE vec power_of_two(vec x) {
-  vec rounded = x + 0x1.8p23f; // leaves the nearest integer in the low bits
-  vec r = (x - (rounded - 0x1.8p23f)) * 0.69314718f;
-  vec series = r * (1.f / 720) + 1.f / 120;
-  series = series * r + 1.f / 24;
-  series = series * r + 1.f / 6;
-  series = series * r + 0.5f;
-  series = series * r + 1;
-  series = series * r + 1;
-  return (vec)((uvec)series + ((uvec)rounded << 23));
-}
-
-// The erf form, as max(x, 0) - |x| erfc(|x| / sqrt 2) / 2, with erfc to 1.5e-7 by Abramowitz and Stegun's
-// formula 7.1.26. Past 8 the tail is below 1e-14, and capping it there avoids slow subnormals.
+// The erf form, as max(x, 0) - |x| P(-|x|), where P is the normal distribution function. Its 16th root is
+// smooth enough for a short minimax polynomial, and the result is within 2.4e-7. Past 6, the tail is 1e-8.
 INLINE vec gelu_of(vec x) {
-  vec size = smaller(magnitude(x), splat(8));
-  vec t = 1 / (size * (0.3275911f * 0.70710678f) + 1);
-  vec series = t * 1.061405429f - 1.453152027f;
-  series = series * t + 1.421413741f;
-  series = series * t - 0.284496736f;
-  series = series * t + 0.254829592f;
-  vec tail = series * t * power_of_two(size * size * (-0.5f * 1.44269504f));
-  return larger(x, splat(0)) - 0.5f * size * tail;
+  vec size = smaller(magnitude(x), splat(6));
+  vec root = size * 5.61011404e-07f - 7.49280434e-06f;
+  root = root * size - 7.37539312e-06f;
+  root = root * size + 0.00059704599f;
+  root = root * size - 0.00127247185f;
+  root = root * size - 0.0178488288f;
+  root = root * size - 0.047755599f;
+  root = root * size + 0.957603395f;
+  UNROLL for (int i = 0; i < 4; i++) root *= root;
+  return larger(x, splat(0)) - size * root;
 }
 
-// Adds `depth` inputs' products to `count` rows of one panel. Each sum takes its terms in order, whatever
-// the count, which is why a token's result does not depend on its batch.
+// Adds DEPTH inputs' products to `count` rows of one panel. Each sum takes its terms in order, whatever
+// the count, which is why a token's result does not depend on its batch. It fetches ahead from `next`.
 INLINE void multiply_block(int count, const float *x, size_t inputs, const float *panel, const float *next,
                            const float *start, size_t start_stride, float *y, size_t outputs) {
   vec sums[TK_ROWS][TK_VECTORS];
   UNROLL for (int r = 0; r < count; r++) {
     UNROLL for (int v = 0; v < TK_VECTORS; v++) sums[r][v] = load(start + r * start_stride + v * TK_LANES);
   }
-  _Pragma("GCC unroll 2") for (size_t k = 0; k < DEPTH; k++) {
+  for (size_t k = 0; k < DEPTH; k++) {
     vec weights[TK_VECTORS];
     __builtin_prefetch(next + k * (PANEL / 8), 0, 2);
     UNROLL for (int v = 0; v < TK_VECTORS; v++) weights[v] = load(panel + k * PANEL + v * TK_LANES);
@@ -66,9 +56,10 @@ static void dense(const tk_dense *layer, const float *x, size_t rows, bool gelu,
   size_t inputs = layer->inputs, outputs = layer->outputs;
   const float *panel = layer->kernel;
   for (size_t column = 0; column < outputs; column += PANEL) {
-    for (size_t k = 0; k < inputs; k += DEPTH, panel += DEPTH * PANEL) {
+    for (size_t k = 0; k < inputs; k += DEPTH, panel += PART) {
+      // Each block of rows fetches an eighth of the next part of the kernel.
 #define BLOCK(count, row)                                                                                    \
-  multiply_block(count, x + row * inputs + k, inputs, panel, panel + DEPTH * PANEL + row / TK_ROWS % 8 * (DEPTH * PANEL / 8), \
+  multiply_block(count, x + row * inputs + k, inputs, panel, panel + PART + row / TK_ROWS % 8 * (PART / 8),  \
                  k ? y + row * outputs + column : layer->bias + column, k ? outputs : 0,                     \
                  y + row * outputs + column, outputs)
       FOR_BLOCKS_OF_ROWS(rows, BLOCK);
@@ -154,7 +145,8 @@ static void emit(const float *x, const float *mean, float scale, double int8_ste
     vec limit = splat((float)(127 * int8_step));
     for (int i = 0; i < TK_DIM; i += TK_LANES) store(row + i, larger(smaller(load(row + i), limit), -limit));
     // In double, as JavaScript divides. From above 0, the cast rounds down.
-    for (int i = 0; i < TK_DIM; i++) ((int8_t *)target.values)[i] = (int8_t)((int)(row[i] / int8_step + 128.5) - 128);
+    for (int i = 0; i < TK_DIM; i++)
+      ((int8_t *)target.values)[i] = (int8_t)((int)(row[i] / int8_step + 128.5) - 128);
   }
 }
 

@@ -44,7 +44,8 @@ typedef struct {
   tk_rounding rounding;
 } tk_narrow_row;
 
-// A Dense layer of TK_DIM inputs, as small integers: [outputs / panel][TK_DIM / pack][panel], `pack` to a lane.
+// A Dense layer of TK_DIM inputs, as small integers: [outputs / panel][TK_DIM / pack][panel], `pack` to a
+// lane.
 typedef struct {
   size_t outputs;
   int32_t *kernel, starts[TK_BYTES]; // the sums start at what cancels the rows' offset

@@ -26,7 +26,8 @@ INLINE void narrow_row(const float *x, float center, tk_narrow_row *row) {
   }
   for (int i = 0; i < TK_DIM; i++) ((narrow *)row->lanes)[i] = (narrow)integers[i];
   row->step = step;
-  row->rounding = (tk_rounding){__builtin_sqrtf(sum_lanes(squares)), __builtin_sqrtf(sum_lanes(errors)) * step};
+  row->rounding =
+      (tk_rounding){__builtin_sqrtf(sum_lanes(squares)), __builtin_sqrtf(sum_lanes(errors)) * step};
 }
 
 static void narrow_rows(const float *x, size_t rows, tk_narrow_row *narrowed) {
@@ -59,7 +60,8 @@ static void activate(float *x, size_t rows, tk_narrow_row *narrowed) {
   }
 }
 
-INLINE void dot_block(int count, const tk_narrow_dense *layer, size_t column, const tk_narrow_row *x, float *y) {
+INLINE void dot_block(int count, const tk_narrow_dense *layer, size_t column, const tk_narrow_row *x,
+                      float *y) {
   const ivec *panel = (const ivec *)(layer->kernel + column * (TK_DIM / TK_PACK));
   ivec sums[TK_ROWS][TK_VECTORS];
   UNROLL for (int r = 0; r < count; r++) {

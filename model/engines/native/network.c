@@ -91,7 +91,8 @@ static bool load_head(const tk_network *network, tk_head *head, const float *ker
   const tk_kernels *kernels = network->kernels;
   const float *bias = kernel + TK_DIM * TK_BYTES;
   return pack(&head->dense, kernels->panel, kernel, bias, TK_DIM, outputs, TK_BYTES) &&
-         (!kernels->narrow || tk_screen_head_init(&head->screen, kernels, &network->byte_norm, kernel, bias, outputs));
+         (!kernels->narrow ||
+          tk_screen_head_init(&head->screen, kernels, &network->byte_norm, kernel, bias, outputs));
 }
 
 static bool load_decoder(tk_network *network, const float **cursor) {
@@ -114,15 +115,15 @@ static bool load_decoder(tk_network *network, const float **cursor) {
     const float *columns = kernel + position * TK_DIM, *biases = bias + position * TK_DIM;
     layer->head = position % 4 == 1 ? &network->plane_head : &network->head;
     if (!pack(&layer->dense, panel, columns, biases, TK_DIM, TK_DIM, width)) return false;
-    if (kernels->narrow && !tk_screen_layer_init(&layer->screen, kernels, columns, biases, width)) return false;
+    if (kernels->narrow && !tk_screen_layer_init(&layer->screen, kernels, columns, biases, width))
+      return false;
   }
   take_norm(cursor, &network->byte_norm);
   return load_head(network, &network->head, *cursor, TK_BYTES) &&
          load_head(network, &network->plane_head, *cursor, TK_PLANES);
 }
 
-static const char *check_arguments(const int32_t *groups, size_t blocks, size_t count, size_t threads) {
-  if (threads < 1 || threads > TK_MAX_THREADS) return "threads must be from 1 to 1024";
+static const char *check_arguments(const int32_t *groups, size_t blocks, size_t count) {
   if (blocks < 1 || blocks > TK_MAX_BLOCKS) return "groups must list 1 to 8 sizes";
   if (groups[0] % 4 != 0) return "the first group must be whole characters";
   size_t token_bytes = 1;
@@ -139,19 +140,17 @@ static const char *check_arguments(const int32_t *groups, size_t blocks, size_t 
 }
 
 tk_network *tk_network_create(const int32_t *groups, size_t blocks, const float *parameters, size_t count,
-                              const tk_kernels *kernels, size_t threads, const char **error) {
-  *error = check_arguments(groups, blocks, count, threads);
+                              const tk_kernels *kernels, const char **error) {
+  *error = check_arguments(groups, blocks, count);
   if (*error) return NULL;
 
   tk_network *network = allocate_zeros(sizeof *network);
   if (network) {
     network->kernels = kernels;
-    network->threads = threads;
     network->blocks = blocks;
     network->token_bytes = 1;
     for (size_t i = 0; i < blocks; i++) network->token_bytes *= network->groups[i] = (size_t)groups[i];
-    network->pool = tk_pool_create(threads);
-    if (network->pool && load_encoder(network, &parameters) && load_decoder(network, &parameters)) {
+    if (load_encoder(network, &parameters) && load_decoder(network, &parameters)) {
       return network;
     }
   }
@@ -162,7 +161,6 @@ tk_network *tk_network_create(const int32_t *groups, size_t blocks, const float 
 
 void tk_network_free(tk_network *network) {
   if (!network) return;
-  tk_pool_free(network->pool);
   tk_free(network->table);
   for (size_t i = 0; i < network->blocks; i++) {
     tk_free(network->encoder[i].dense.kernel);

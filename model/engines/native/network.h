@@ -3,10 +3,10 @@
 #define TOKUN_NETWORK_H
 
 #include "kernels.h"
-#include "platform.h"
+#include "allocate.h"
 #include "screen.h"
 
-enum { TK_MAX_BLOCKS = 8, TK_MAX_THREADS = 1024, TK_PLANES = 17 };
+enum { TK_MAX_BLOCKS = 8, TK_PLANES = 17 };
 
 typedef struct {
   tk_norm norm;
@@ -27,8 +27,7 @@ typedef struct {
 
 typedef struct {
   const tk_kernels *kernels;
-  tk_pool *pool;
-  size_t threads, blocks, groups[TK_MAX_BLOCKS], token_bytes;
+  size_t blocks, groups[TK_MAX_BLOCKS], token_bytes;
 
   // The embedding and the first encoder block, folded: [groups[0], TK_BYTES, TK_DIM].
   // Most bytes are 0, so the rows for 0 are in the bias, and have been taken from the others.
@@ -45,13 +44,27 @@ typedef struct {
 // `parameters` is every tensor in the order of model/config.ts, with a categorical head.
 // Returns NULL and sets `error` if the arguments do not fit each other or memory runs out.
 tk_network *tk_network_create(const int32_t *groups, size_t blocks, const float *parameters, size_t count,
-                              const tk_kernels *kernels, size_t threads, const char **error);
+                              const tk_kernels *kernels, const char **error);
 void tk_network_free(tk_network *network);
 
-// bytes: [tokens, token_bytes], embeddings: [tokens, TK_DIM], targets: [tokens].
-// False when out of memory. Thread-safe.
-bool tk_encode(const tk_network *network, const uint8_t *bytes, size_t tokens, tk_target *targets,
-               double int8_step);
-bool tk_decode(const tk_network *network, const float *embeddings, size_t tokens, uint8_t *bytes);
+typedef struct {
+  const tk_network *network;
+  bool decoding;
+  size_t tokens;
+  // Encoding: bytes [tokens, token_bytes] to a tk_target for each token. Decoding: floats [tokens, TK_DIM] to
+  // bytes.
+  const void *input;
+  void *output;
+  double int8_step;
+
+  size_t tile, next;
+} tk_task;
+
+// Cuts a task into tiles for this many threads, and returns how many tiles that makes.
+size_t tk_task_plan(tk_task *task, size_t threads);
+// Does tiles until none is left to start. Any number of threads may call it at once.
+void tk_task_work(tk_task *task);
+// Once they have all returned. False if memory ran out.
+static inline bool tk_task_done(const tk_task *task) { return task->next >= task->tokens; }
 
 #endif

@@ -1,6 +1,6 @@
 #include "screen.h"
 
-#include "platform.h"
+#include "allocate.h"
 
 // Rows at a time: few enough for their features to stay in the L1 cache.
 enum { BLOCK_ROWS = 24 };
@@ -55,7 +55,8 @@ bool tk_screen_head_init(tk_screen_head *head, const tk_kernels *kernels, const 
                          const float *kernel, const float *bias, size_t outputs) {
   if (!allocate(&head->dense, kernels, outputs)) return false;
   const float lowest = -__builtin_inff();
-  float widest = 0, sums[2] = {lowest, lowest}, biases[2] = {lowest, lowest}; // the most of each, and of minus it
+  float widest = 0, sums[2] = {lowest, lowest},
+        biases[2] = {lowest, lowest}; // the most of each, and of minus it
   for (size_t c = 0; c < outputs; c++) {
     float column[TK_DIM], width = 0, sum = 0, folded = bias[c], terms = size_of(bias[c]);
     for (size_t k = 0; k < TK_DIM; k++) {

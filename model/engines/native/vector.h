@@ -102,8 +102,8 @@ INLINE float largest_lane(vec value) {
     size_t row = 0;                                                                                          \
     for (; row + TK_ROWS <= (rows); row += TK_ROWS) block(TK_ROWS, row);                                     \
     if (TK_ROWS > 4 && row + 4 <= (rows)) block(4, row), row += 4;                                           \
-    if (row + 2 <= (rows)) block(2, row), row += 2;                                                          \
-    if (row < (rows)) block(1, row);                                                                         \
+    if (TK_ROWS > 2 && row + 2 <= (rows)) block(2, row), row += 2;                                           \
+    if (TK_ROWS > 1 && row < (rows)) block(1, row);                                                          \
   } while (0)
 
 #endif

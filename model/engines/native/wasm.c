@@ -23,22 +23,27 @@ void tk_free(void *memory) {
   if (memory && (size_t)memory == last) top = last;
 }
 
-tk_pool *tk_pool_create(size_t threads) { return tk_allocate(1); }
-void tk_pool_run(tk_pool *pool, size_t threads, void (*work)(void *), void *task) { work(task); }
-void tk_pool_free(tk_pool *pool) {}
+static bool run(tk_task task) {
+  tk_task_plan(&task, 1);
+  tk_task_work(&task);
+  return tk_task_done(&task);
+}
 
-EXPORT("create") tk_network *create(const int32_t *groups, size_t blocks, const float *parameters, size_t count) {
+EXPORT("create")
+tk_network *create(const int32_t *groups, size_t blocks, const float *parameters, size_t count) {
   const char *error;
-  return tk_network_create(groups, blocks, parameters, count, &tk_wasm, 1, &error);
+  return tk_network_create(groups, blocks, parameters, count, &tk_wasm, &error);
 }
 
 // `targets` is room for 8 bytes a token.
 EXPORT("encode")
-bool encode(const tk_network *network, const uint8_t *bytes, size_t tokens, float *embeddings, tk_target *targets) {
+bool encode(const tk_network *network, const uint8_t *bytes, size_t tokens, float *embeddings,
+            tk_target *targets) {
   for (size_t i = 0; i < tokens; i++) targets[i] = (tk_target){embeddings + i * TK_DIM, TK_FLOAT32};
-  return tk_encode(network, bytes, tokens, targets, 1);
+  return run((tk_task){network, .tokens = tokens, .input = bytes, .output = targets});
 }
 
-EXPORT("decode") bool decode(const tk_network *network, const float *embeddings, size_t tokens, uint8_t *bytes) {
-  return tk_decode(network, embeddings, tokens, bytes);
+EXPORT("decode")
+bool decode(const tk_network *network, const float *embeddings, size_t tokens, uint8_t *bytes) {
+  return run((tk_task){network, .decoding = true, .tokens = tokens, .input = embeddings, .output = bytes});
 }

@@ -3,12 +3,12 @@
 //   driver FOLDER GROUP...
 //
 // Reads the files parameters, bytes and noisy. For each instruction set, writes NAME.embeddings,
-// NAME.float16, NAME.int8 and NAME.decoded, having worked them out on two threads at once.
-#include <pthread.h>
+// NAME.float16, NAME.int8 and NAME.decoded, having worked them out all at once, on three threads.
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "network.h"
+#include "pool.h"
 
 static const char *folder;
 static const tk_network *network;
@@ -43,15 +43,27 @@ static void write_file(const char *suffix, const void *data, size_t size) {
   fclose(file);
 }
 
-static void *encode(void *unused) {
-  tk_target targets[tokens];
-  for (size_t i = 0; i < tokens; i++) targets[i] = (tk_target){embeddings + i * TK_DIM, TK_FLOAT32};
-  if (!tk_encode(network, bytes, tokens, targets, 1)) abort();
-  for (size_t i = 0; i < tokens; i++) targets[i] = (tk_target){halves + i * TK_DIM, TK_FLOAT16};
-  if (!tk_encode(network, bytes, tokens, targets, 1)) abort();
-  for (size_t i = 0; i < tokens; i++) targets[i] = (tk_target){steps + i * TK_DIM, TK_INT8};
-  if (!tk_encode(network, bytes, tokens, targets, 0.02)) abort();
-  return unused;
+static void work(void *task) { tk_task_work(task); }
+static void check(void *task) {
+  if (!tk_task_done(task)) abort();
+}
+
+static void run_all(tk_pool *pool) {
+  tk_target targets[3][tokens];
+  for (size_t i = 0; i < tokens; i++) {
+    targets[0][i] = (tk_target){embeddings + i * TK_DIM, TK_FLOAT32};
+    targets[1][i] = (tk_target){halves + i * TK_DIM, TK_FLOAT16};
+    targets[2][i] = (tk_target){steps + i * TK_DIM, TK_INT8};
+  }
+  tk_task tasks[4] = {{network, true, tokens, noisy, .output = decoded}};
+  tk_job jobs[4];
+  for (int i = 0; i < 3; i++)
+    tasks[i + 1] = (tk_task){network, false, tokens, bytes, targets[i], .int8_step = 0.02};
+  for (int i = 0; i < 4; i++) {
+    jobs[i] = (tk_job){work, check, &tasks[i], .threads = tk_task_plan(&tasks[i], 3)};
+    tk_pool_post(pool, &jobs[i]);
+  }
+  for (int i = 0; i < 4; i++) tk_pool_wait(pool, &jobs[i]);
 }
 
 int main(int argc, char **argv) {
@@ -70,13 +82,12 @@ int main(int argc, char **argv) {
 
   for (size_t i = 0; tk_supported_kernels(i); i++) {
     const char *error;
-    tk_network *created = tk_network_create(groups, (size_t)argc - 2, parameters, parameter_size / sizeof(float),
-                                            tk_supported_kernels(i), 3, &error);
+    tk_network *created = tk_network_create(groups, (size_t)argc - 2, parameters,
+                                            parameter_size / sizeof(float), tk_supported_kernels(i), &error);
     if (!(network = created)) return fputs(error, stderr), 1;
-    pthread_t other;
-    pthread_create(&other, NULL, encode, NULL);
-    if (!tk_decode(network, noisy, tokens, decoded)) abort();
-    pthread_join(other, NULL);
+    tk_pool *pool = tk_pool_create(3);
+    run_all(pool);
+    tk_pool_free(pool);
     write_file(".embeddings", embeddings, float_size);
     write_file(".float16", halves, float_size / 2);
     write_file(".int8", steps, float_size / 4);

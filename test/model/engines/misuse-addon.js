@@ -1,6 +1,7 @@
 // Calls the addon at the given path in every wrong way, and prints how many calls it refused.
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
+import { Worker } from 'node:worker_threads';
 
 const addon = createRequire(import.meta.url)(process.argv[2]);
 const [kernels] = addon.kernels();
@@ -71,6 +72,41 @@ for (const tokens of [0, 1, 5, 6, 7, 47, 48, 49, 97]) {
   assert.equal((await addon.decode(network, embeddings.fill(NaN, 0, 300))).length, 4 * tokens);
 }
 
+// Seeded mixes of fit and unfit arguments. Each must throw an Error or finish.
+let state = 1;
+const below = (count) => (state = (state * 48_271) % 0x7fffffff) % count;
+const anyArray = () => {
+  const Type = [Uint8Array, Int8Array, Uint16Array, Float32Array, Int32Array, Float64Array][below(6)];
+  const array = new Type(1 + [0, 3, 4, 8, 24, 256, 512, 1536][below(8)]).subarray(1);
+  new Uint8Array(array.buffer).forEach((_, at, bytes) => (bytes[at] = below(256)));
+  return array;
+};
+const anything = () =>
+  [
+    anyArray,
+    () => [anyArray(), anyArray()],
+    () => [anyArray()],
+    () => network,
+    () => kernels,
+    () => below(5) - 1,
+    () => null,
+  ][below(7)]();
+let finished = 0;
+for (let i = 0; i < 4000 * Number(process.env.FUZZ ?? 1); i++) {
+  const name = ['encode', 'encode', 'decode', 'create'][below(4)];
+  const likely =
+    name === 'create'
+      ? [anyArray(), anyArray(), kernels, 1]
+      : [network, anyArray(), [anyArray()], 10 ** (below(80) - 40)];
+  try {
+    await addon[name](...likely.map((argument) => (below(8) ? argument : anything())));
+    finished++;
+  } catch (error) {
+    assert.match(error.message, /must|does not fit/);
+  }
+}
+assert.ok(finished > 50);
+
 // Neither taking the input away nor releasing the network may disturb a call under way.
 const input = new Float32Array(200 * 256);
 const running = addon.decode(network, input);
@@ -85,5 +121,17 @@ assert.deepEqual([(await running).length, (await detached).length], [800, 0]);
 const orphan = encode(addon.create(groups, parameters, kernels, 2), new Uint8Array(4 * 5000));
 globalThis.gc();
 assert.equal((await orphan).length, 5000 * 256);
+
+// Nor may the end of the thread that made the call.
+const worker = new Worker(
+  `const { workerData: [path, ...args], parentPort } = require('node:worker_threads');
+  const addon = require(path);
+  const network = addon.create(...args);
+  for (let i = 0; i < 3; i++) addon.encode(network, new Uint8Array(80000), [new Float32Array(256 * 20000)], 1);
+  parentPort.postMessage('running');`,
+  { eval: true, workerData: [process.argv[2], groups, parameters, kernels, 2] },
+);
+await new Promise((resolve) => worker.once('message', resolve));
+await worker.terminate();
 
 console.log(refused);

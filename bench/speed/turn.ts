@@ -2,12 +2,11 @@ export const SIZES = [1, 64, 4096];
 /** Each from strings to typed arrays, the reverse, or one after the other. */
 export type Operation = 'encode' | 'decode' | 'both';
 
-export interface Contestant {
-  name: string;
-  threads: number;
-  /** Tokens of 16 characters a second, over calls of `tokens` for about `seconds`. Undefined if it has no such call. */
-  rate(operation: Operation, tokens: number, seconds: number): Promise<number | undefined>;
-  close?(): Promise<unknown>;
+/** One line of a player's stdin. It answers with a line: its calls a second, or null. */
+export interface Turn {
+  operation: Operation;
+  text: string;
+  seconds: number;
 }
 
 /** Calls a second, over at least one. */

@@ -1,13 +1,17 @@
-// What users have stored or programmed against. These values may be added to, never changed.
+// What users have stored. These values, and the fixtures, may be added to, never changed.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import * as library from '../index.js';
-import { packageFile } from '../model/package-files.js';
-import { sharedService } from './support/service.js';
-import { largestDifference } from './support/weights.js';
+import { decodeCorpus, verifyCorpus } from '../../corpus/index.js';
+import { dequantize } from '../../index.js';
+import { packageFile } from '../../model/package-files.js';
+import { readNpy } from '../../pipeline/npy.js';
+import { collect } from '../support/corpus.js';
+import { sharedService } from '../support/service.js';
+import { largestDifference } from '../support/weights.js';
 
 const service = sharedService();
+const fixture = (name) => packageFile(`test/compatibility/fixtures/${name}`);
 
 const STORED = {
   model: 'tokun-16x4-v1-ea678c30',
@@ -46,12 +50,25 @@ test('a seed gives the same noise', async () => {
   expect(data[0].text).toBe('筕n=丠un䑩té lꭥxic쌉le');
 });
 
-test('the library keeps its exports', () => {
-  expect(Object.keys(library)).toEqual(
-    expect.arrayContaining([
-      ...['Tokun', 'TokunError', 'BACKENDS', 'SPECIAL_TOKENS', 'VERSION'],
-      ...['tokenize', 'detokenize', 'quantize', 'dequantize'],
-      ...['BinaryGroupAccuracy', 'CategoricalGroupAccuracy', 'RawGroupAccuracy'],
-    ]),
-  );
+const TEXT = 'Une unité 🙂, 单位\0';
+
+test.each(['float32', 'float16', 'int8'])('a stored %s reply and .npy file decode', async (dtype) => {
+  const reply = readFileSync(fixture(`${dtype}.json`));
+  expect((await service.json('/v1/decode', reply)).data).toEqual([{ index: 0, text: TEXT }]);
+  const embeddings = dequantize(readNpy(readFileSync(fixture(`${dtype}.npy`))), service.tokun.info.int8Scale);
+  expect(await service.tokun.decode([{ embeddings, length: 16 }])).toEqual([TEXT]);
+});
+
+test('a stored tokun-corpus/1 folder is whole, and decodes', async () => {
+  const { manifest, problems } = await verifyCorpus(fixture('corpus-1'));
+  expect({ problems, skipped: manifest.skipped, shards: manifest.shards.length }).toEqual({
+    problems: [],
+    skipped: 1,
+    shards: 2,
+  });
+  expect(await collect(decodeCorpus(service.tokun, fixture('corpus-1')))).toEqual([
+    { text: TEXT, id: 9007199254740993n, source: 'a.jsonl', line: 1 },
+    { text: '', id: 'empty', source: 'a.jsonl', line: 3 },
+    { text: 'A line of more than one token.', source: 'b.txt', line: 1 },
+  ]);
 });

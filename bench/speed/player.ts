@@ -1,0 +1,52 @@
+// A contestant in a process of its own, so that no other's heap weighs on its garbage collector. It is stopped
+// between its turns, so that its idle threads cost nobody.
+import { spawn } from 'node:child_process';
+import { createInterface } from 'node:readline';
+import { packageFile } from '../../model/package-files.js';
+import { SHIPPED_WEIGHTS } from '../../model/weights.js';
+import { PYTHON } from '../keras.js';
+import { sampleText } from '../udhr.js';
+import type { Operation, Turn } from './turn.js';
+
+const IN_PYTHON = ['Keras', 'ONNX Runtime', 'tiktoken, PyPI'];
+const VOCABULARY = packageFile('.cache/peers/node_modules/tiktoken/encoders/o200k_base.json');
+
+export interface Player {
+  name: string;
+  threads: number;
+  /** Tokens of 16 characters a second, over calls of `tokens` for about `seconds`. Undefined if it has no such call. */
+  rate(operation: Operation, tokens: number, seconds: number): Promise<number | undefined>;
+  close(): void;
+}
+
+/** `name` is one that peers.py or node-players.ts knows. */
+export function startPlayer(name: string, threads: number): Player {
+  const [command, script] = IN_PYTHON.includes(name)
+    ? [PYTHON, 'bench/speed/peers.py']
+    : [process.execPath, 'dist/bench/speed/node-players.js'];
+  const env = { ...process.env, PYTHONPATH: packageFile('bench') };
+  const child = spawn(command, [packageFile(script), name, String(threads), SHIPPED_WEIGHTS, VOCABULARY], {
+    env,
+  });
+  let complaint = '';
+  child.stderr.on('data', (text: Buffer) => (complaint += text.toString()));
+  child.stdin.on('error', () => undefined); // its silence says so
+  const close = (): void => void child.kill('SIGKILL');
+  process.setMaxListeners(0).once('exit', close);
+  const replies = createInterface(child.stdout)[Symbol.asyncIterator]();
+  return {
+    name,
+    threads,
+    close,
+    async rate(operation, tokens, seconds) {
+      const turn: Turn = { operation, text: sampleText(16 * tokens), seconds };
+      child.kill('SIGCONT');
+      child.stdin.write(`${JSON.stringify(turn)}\n`);
+      const reply = await replies.next();
+      if (reply.done) throw new Error(`${name} failed: ${complaint.slice(-2000)}`);
+      child.kill('SIGSTOP');
+      const calls = JSON.parse(reply.value) as number | null;
+      return calls === null ? undefined : calls * tokens;
+    },
+  };
+}
