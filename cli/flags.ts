@@ -2,7 +2,7 @@
 import { Option, type Command } from 'commander';
 import { z } from 'zod';
 import { TokunError } from '../pipeline/errors.js';
-import { parseNumber, validate } from '../pipeline/validate.js';
+import { flagOf, parseNumber, validate } from '../pipeline/validate.js';
 
 interface Field {
   type?: string;
@@ -11,8 +11,7 @@ interface Field {
   enum?: string[];
 }
 
-const kebab = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-const variableOf = (key: string): string => `TOKUN_${kebab(key).replaceAll('-', '_').toUpperCase()}`;
+const variableOf = (key: string): string => `TOKUN${flagOf(key).replace(/-+/g, '_').toUpperCase()}`;
 
 /**
  * Adds a flag for each field of `schema` and, with `env`, lets a TOKUN_* variable stand in for it.
@@ -31,7 +30,7 @@ export function addFlags<S extends z.ZodObject>(
       env && variableOf(key),
     ].filter(Boolean);
     const help = `${field.description}${notes.length > 0 ? ` (${notes.join('; ')})` : ''}`;
-    command.addOption(new Option(`--${kebab(key)}${placeholder(key, field)}`, help));
+    command.addOption(new Option(flagOf(key) + placeholder(key, field), help));
   }
 
   return () => {
@@ -45,7 +44,7 @@ export function addFlags<S extends z.ZodObject>(
     } catch (error) {
       const { param, message } = error as TokunError;
       const key = param ?? '';
-      const source = given[key] === undefined && env ? variableOf(key) : `--${kebab(key)}`;
+      const source = given[key] === undefined && env ? variableOf(key) : flagOf(key);
       throw new TokunError(
         'invalid_setting',
         source + message.slice(key.length).replace(', not a string', ''),
@@ -58,7 +57,7 @@ export function addFlags<S extends z.ZodObject>(
 function placeholder(key: string, { type, enum: choices }: Field): string {
   if (type === 'boolean') return '';
   if (type !== 'string') return key.endsWith('Timeout') ? ' <seconds>' : ' <n>';
-  return ` <${choices ? 'name' : kebab(key).split('-').at(-1)}>`;
+  return ` <${choices ? 'name' : flagOf(key).split('-').at(-1)}>`;
 }
 
 function fromEnvironment(key: string): string | undefined {

@@ -50,8 +50,7 @@ export async function embedCorpus(
   const recipe = recipeOf(tokun.info, settings);
   const sources = await findFiles(inputs, settings.out);
   try {
-    const onWait = (): void => onEvent({ type: 'waiting', for: 'run' });
-    const opened = await openRun(folder, recipe, sources, { skipErrors, signal, onWait });
+    const opened = await openRun(folder, recipe, sources, { skipErrors, signal, onEvent });
     if ('shards' in opened) return await checkPresent(folder.name, opened);
 
     const run = { tokun, folder, plan: opened, signal };

@@ -4,6 +4,8 @@ import type { Input } from './read/input.js';
 import type { Tracker } from './run-tasks.js';
 
 export type CorpusEvent =
+  /** In bytes of the input files, as they are hashed. */
+  | { type: 'planning'; done: number; total: number }
   | {
       type: 'planned';
       inputs: Pick<Input, 'name' | 'bytes' | 'format' | 'encoding' | 'field'>[];

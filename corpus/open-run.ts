@@ -1,6 +1,7 @@
 // Decides whether a run may use a folder, and with which plan.
 import { TokunError } from '../pipeline/errors.js';
-import { makePlan } from './make-plan.js';
+import { flagOf } from '../pipeline/validate.js';
+import { makePlan, type PlanOptions } from './make-plan.js';
 import type { Plan, Recipe } from './plan.js';
 import type { Source } from './read/find-files.js';
 import { isOurs, type Folder } from './store/folder.js';
@@ -10,24 +11,20 @@ import { findManifest, type Manifest } from './store/manifest.js';
 /** Held to change the plan, or to write the manifest. */
 export const PLAN_LEASE = 'plan';
 
-export interface OpenOptions {
-  skipErrors: boolean;
-  signal?: AbortSignal;
-  onWait(): void;
-}
-
 /** The plan to follow or, if the same run has finished before, its manifest. */
 export async function openRun(
   folder: Folder,
   recipe: Recipe,
   sources: Source[],
-  options: OpenOptions,
+  options: PlanOptions,
 ): Promise<Plan | Manifest> {
   refuseFiles(
     folder,
     (await folder.isFinished()) ? [] : (await folder.contents()).filter((name) => !isOurs(name)),
   );
-  const lease = await Lease.take(folder.leases, PLAN_LEASE, options.signal, options.onWait);
+  const lease = await Lease.take(folder.leases, PLAN_LEASE, options.signal, () =>
+    options.onEvent({ type: 'waiting', for: 'run' }),
+  );
   try {
     const manifest = await findManifest(folder.path);
     const earlier = manifest ? undefined : await folder.readPlan();
@@ -70,7 +67,7 @@ function otherRecipe(made: Plan | Manifest, recipe: Recipe, skipErrors: boolean)
   );
   const key = Object.keys({ ...before, ...now }).find((key) => before[key] !== now[key]);
   if (key === undefined) return undefined;
-  const flag = `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  const flag = flagOf(key);
   const value = before[key];
   return `other options (${value ? `with ${flag}${value === true ? '' : ` ${value}`}` : `without ${flag}`})`;
 }
@@ -92,10 +89,10 @@ function otherInputs(made: Plan | Manifest, { inputs }: Plan): string | undefine
 async function mend(folder: Folder, earlier: Plan, plan: Plan): Promise<boolean> {
   if ((await liveLeases(folder.leases)).some((name) => !name.startsWith(PLAN_LEASE))) return false;
   const stopped = await folder.stoppedBy();
-  const sameKind =
-    earlier.model === plan.model &&
-    earlier.dtype === plan.dtype &&
-    earlier.options.split === plan.options.split;
+  // The options that mend a record, such as --encoding, are not among these.
+  const kindOf = ({ model, dtype, options: { split, field, format, taskBytes } }: Plan): string =>
+    JSON.stringify([model, dtype, split, field, format, taskBytes]);
+  const sameKind = kindOf(earlier) === kindOf(plan);
   const sameName = earlier.inputs.at(stopped ?? -1)?.name === plan.inputs.at(stopped ?? -1)?.name;
   const kept = earlier.tasks.filter(({ number, key }) => plan.tasks.at(number)?.key === key);
   for (const task of earlier.tasks) {

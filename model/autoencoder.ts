@@ -1,4 +1,4 @@
-// The network, as plain tfjs layers. Training runs it, and every engine is held to its numbers.
+// The network, as plain tfjs layers. Training fits its variables, and every engine is held to its numbers.
 // Shapes in comments are those of 16x4.
 import * as tf from '@tensorflow/tfjs-core';
 import { input, model, type LayersModel } from '@tensorflow/tfjs-layers';

@@ -19,6 +19,11 @@ export function parseNumber(value: unknown): unknown {
     : value;
 }
 
+/** The flag for an option: `--max-tokens` for `maxTokens`. */
+export function flagOf(key: string): string {
+  return `--${key.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
+}
+
 export function kindOf(value: unknown): string {
   if (value === null) return 'null';
   if (Array.isArray(value)) return 'a list';

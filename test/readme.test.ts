@@ -60,9 +60,9 @@ test('every link in the docs leads to a file, and to a heading in it', () => {
     cwd: packageFile('.'),
     absolute: true,
   })) {
-    for (const [, file, anchor] of readFileSync(page, 'utf8').matchAll(
-      /\]\((?!https?:)([^)#]*)#?([^)]*)\)/g,
-    )) {
+    for (const [, file, anchor] of readFileSync(page, 'utf8')
+      .replace(/^```.*?^```/gms, '')
+      .matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)) {
       const target = file ? join(dirname(page), file) : page;
       expect(existsSync(target), `${page}: ${file}`).toBe(true);
       if (anchor) expect(anchorsOf(target), `${page}: ${file}`).toContain(anchor);

@@ -6,7 +6,7 @@ import { detectCodePage, type Detection } from './code-page.js';
 export function detectEncoding(head: Buffer, given?: string): Detection {
   const marked = markedCharset(head) ?? (head.toString('utf8', 0, 3) === '\ufeff' ? 'utf-8' : undefined);
   if (marked) return { encoding: marked };
-  const name = given === undefined ? undefined : charsetName(given);
+  const name = given === undefined ? undefined : charsetName(given).replace(/^ucs-?2$/, 'utf-16le');
   if (name === 'utf-16' || name === 'utf-32') {
     return { encoding: name + (unmarkedWide(head)?.slice(-2) ?? 'be') };
   }

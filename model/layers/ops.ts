@@ -1,6 +1,6 @@
 import * as tf from '@tensorflow/tfjs-core';
 
-const NORM_EPSILON = 1e-6;
+export const NORM_EPSILON = 1e-6;
 
 /** Over the last axis. */
 export function layerNorm(x: tf.Tensor, gamma: tf.Tensor, beta: tf.Tensor): tf.Tensor {

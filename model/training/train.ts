@@ -1,8 +1,9 @@
-import { reasonOf, TokunError } from '../../pipeline/errors.js';
+import { reasonOf } from '../../pipeline/errors.js';
 import { Random } from '../../pipeline/random.js';
+import { flagOf } from '../../pipeline/validate.js';
 import { configSchema, tokenCharacters } from '../config.js';
 import { withEngine } from '../engines/open-engine.js';
-import { startBackend } from '../engines/tfjs/backends.js';
+import { useBackend } from '../use-backend.js';
 import type { Weights } from '../weights.js';
 import { calibrate } from './calibrate.js';
 import { loadCheckpoint, saveCheckpoint, type RunSettings } from './checkpoint.js';
@@ -84,21 +85,16 @@ export async function train(
 }
 
 function asFlags(recipe: Recipe): RunSettings {
-  const flag = (key: string): string => `--${key.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
-  return Object.fromEntries(Object.entries(recipe).map(([key, value]) => [flag(key), value]));
+  return Object.fromEntries(Object.entries(recipe).map(([key, value]) => [flagOf(key), value]));
 }
 
 async function startTrainingBackend(
   backend: TrainOptions['backend'],
   report: TrainReporter,
 ): Promise<string> {
-  const name = backend === 'auto' ? 'tensorflow' : backend;
-  try {
-    return (await startBackend(name)).description;
-  } catch (error) {
-    const problem = `The ${name} backend is unavailable: ${reasonOf(error)}.`;
-    if (backend !== 'auto') throw new TokunError('engine_unavailable', problem);
-    report.onStage(`${problem} Using the slower wasm backend.`);
+  if (backend !== 'auto') return (await useBackend(backend)).device;
+  return startTrainingBackend('tensorflow', report).catch((error: unknown) => {
+    report.onStage(`${reasonOf(error)} Using the slower wasm backend.`);
     return startTrainingBackend('wasm', report);
-  }
+  });
 }

@@ -125,6 +125,7 @@ test('a bad record stops the run, which goes on with --skip-errors or once it is
   });
   expect(shardsIn('bad').length).toBeGreaterThan(1);
   cpSync(path('bad'), path('skipping'), { recursive: true });
+  await expect(embed(input, 'bad', { field: 'text' })).rejects.toMatchObject(mismatch('--field'));
   await expect(embed(input, 'bad', { dtype: 'float16' })).rejects.toMatchObject(mismatch('--dtype int8'));
 
   expect(await embed(input, 'skipping', { skipErrors: true })).toMatchObject({ documents: 119, skipped: 1 });
@@ -174,7 +175,9 @@ test('an input that changes during the run is refused', async () => {
 
 test('the estimate is near, and progress ends at its total', async () => {
   const events = [];
-  const { tokens } = await embed(path('rows.jsonl'), 'events', { onEvent: (event) => events.push(event) });
+  const { tokens } = await embed(path('rows.jsonl'), 'events', {
+    onEvent: (event) => event.type !== 'planning' && events.push(event),
+  });
   expect(events[0].outputBytes / (tokens * 256)).toBeCloseTo(1, 1);
   expect(events.at(-1)).toEqual({ type: 'progress', done: events[1].total, total: events[1].total });
 });

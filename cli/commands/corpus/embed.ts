@@ -23,10 +23,14 @@ embedCommand.action(async (given: string[]) => {
     console.error('tokun: reading standard input; end it with Ctrl-D');
   const { embedCorpus } = await import('../../../corpus/embed.js');
 
-  let progress: Progress | undefined;
+  let progress = new Progress('bytes');
   const onEvent = (event: CorpusEvent): void => {
-    if (event.type === 'progress') return progress?.update(event.done, event.total);
-    progress?.interrupt();
+    if (event.type === 'planning') {
+      // Most plans are made before a line would be due.
+      return progress.update(Math.min(event.done, event.total - 1), event.total, 'planning');
+    }
+    if (event.type === 'progress') return progress.update(event.done, event.total);
+    progress.interrupt();
     if (event.type === 'waiting') {
       return console.error(
         event.for === 'run'
@@ -39,7 +43,7 @@ embedCommand.action(async (given: string[]) => {
   };
   const manifest = await withTokun(options, (tokun) =>
     embedCorpus(tokun, inputs, { ...settings, onEvent }),
-  ).finally(() => progress?.interrupt());
+  ).finally(() => progress.interrupt());
   await print([
     manifest
       ? summary(settings.out, manifest)

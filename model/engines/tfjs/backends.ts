@@ -1,4 +1,4 @@
-// Starts a tfjs backend. tfjs has one for each process, so only a worker or `tokun train` may call this.
+// Starts a tfjs backend. tfjs has one for each process, so `Tokun` calls this only in a worker.
 import { createRequire } from 'node:module';
 import util from 'node:util';
 import * as tf from '@tensorflow/tfjs-core';
