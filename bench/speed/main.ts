@@ -15,7 +15,6 @@ import { CASES, Results } from './results.js';
 import { reportTargets } from './targets.js';
 
 const ROUNDS = 5;
-const TURN_SECONDS = 0.25;
 
 const cores = usableCores();
 const threadCounts = [...new Set([1, cores])];
@@ -49,7 +48,7 @@ await withServer(async (server) => {
           record.add(['peak', threads], peak(threads));
         record.add(
           [name, threads, operation, tokens],
-          await player.rate(operation, tokens, round ? TURN_SECONDS : 0.1),
+          await player.rate(operation, tokens, round === 0 ? 0.1 : tokens < 4096 ? 0.25 : 0.75),
         );
       }
     }

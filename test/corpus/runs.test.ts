@@ -125,7 +125,7 @@ test('a bad record stops the run, which goes on with --skip-errors or once it is
   });
   expect(shardsIn('bad').length).toBeGreaterThan(1);
   cpSync(path('bad'), path('skipping'), { recursive: true });
-  await expect(embed(input, 'bad', { field: 'text' })).rejects.toMatchObject(mismatch('--field'));
+  await expect(embed(input, 'bad', { field: 'id' })).rejects.toMatchObject(mismatch('--field'));
   await expect(embed(input, 'bad', { dtype: 'float16' })).rejects.toMatchObject(mismatch('--dtype int8'));
 
   expect(await embed(input, 'skipping', { skipErrors: true })).toMatchObject({ documents: 119, skipped: 1 });

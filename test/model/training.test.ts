@@ -13,12 +13,14 @@ import { mixedTokens, uniformTokens } from '../../model/training/samples.js';
 import { modelId } from '../../model/weights.js';
 import { Random } from '../../pipeline/random.js';
 import { CODE_POINTS, readCodePoint } from '../../pipeline/text.js';
+import { onlyInCi } from '../support/tools.js';
 import { randomWeights } from '../support/weights.js';
 
 const config = configSchema.parse({ groups: [16, 4] });
 const onNative = (weights, use) => withEngine('native', weights, {}, use);
 
-test('the codes initialisation is lossless and robust before any training', async () => {
+test('the codes initialisation is lossless and robust before any training', async (context) => {
+  onlyInCi(context);
   const random = new Random(3);
   await onNative(codesInit(config, random), async (engine) => {
     const score = (bytes, noise) => evaluate(engine, config, [{ bytes }], { dtype: 'float32', noise });
@@ -58,7 +60,8 @@ test('calibration gives embeddings mean 0 and variance 1, within the range of in
   expect(values.filter((value) => Math.abs(value) > 127 * weights.config.int8Scale).length).toBeLessThan(10);
 });
 
-test('the checks really cover every code point at every position', () => {
+test('the checks really cover every code point at every position', (context) => {
+  onlyInCi(context);
   const exact = unicodeChecks(config).filter(({ required }) => required === 1);
   const covered = exact.map(({ samples }) => {
     const positions = new Uint16Array(CODE_POINTS);

@@ -14,6 +14,11 @@ export function need(context, present, what) {
   context.skip(`${what} is missing`);
 }
 
+/** For a test too slow to run every time. */
+export function onlyInCi(context) {
+  if (!process.env.CI) context.skip('it is slow, so it runs only with CI=true');
+}
+
 export function needCommand(context, name) {
   const folders = [packageFile('.cache/venv/bin'), ...process.env.PATH.split(delimiter)];
   return need(context, folders.map((folder) => join(folder, name)).find(existsSync), name);

@@ -10,7 +10,7 @@ import { compileNative, compileWasm } from '../../../scripts/compile-native.js';
 import { loadWeights } from '../../../model/weights.js';
 import { reference } from '../../support/reference.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { execute, need, needCommand } from '../../support/tools.js';
+import { execute, need, needCommand, onlyInCi } from '../../support/tools.js';
 import { largestDifference, randomWeights } from '../../support/weights.js';
 
 const path = scratchFolder();
@@ -52,6 +52,7 @@ async function drive(command, ...args) {
 }
 
 function needAsan(context) {
+  onlyInCi(context);
   const library = execFileSync('cc', ['-print-file-name=libasan.so'], { encoding: 'utf8' }).trim();
   need(context, existsSync(library), "GCC's AddressSanitizer");
   return library;

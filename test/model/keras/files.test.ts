@@ -152,7 +152,7 @@ test('mutated HDF5 under a right checksum gives weights or a typed error, and sp
     if (result instanceof TokunError) expect(result.code).toBe('invalid_weights');
     else expect(result.config.groups).toEqual([4]);
   });
-  await fc.assert(property, { numRuns: 4, endOnFailure: true });
+  await fc.assert(property, { numRuns: 4 * Number(process.env.FUZZ ?? 1), endOnFailure: true });
 
   writeFileSync(path('no-extension'), file);
   const loaded = await Tokun.load({ backend: 'native', weights: path('no-extension') });
