@@ -2,7 +2,7 @@
 
 /** Okabe and Ito's palette, which colour-blind readers can tell apart. */
 const COLORS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#000000'];
-export const INK = '#1f2328';
+const INK = '#1f2328';
 export const FAINT_INK = '#59636e';
 export const GRID = '#e1e4e8';
 export const WIDTH = 720;

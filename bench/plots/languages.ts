@@ -1,7 +1,7 @@
 import { declarationHtml, withoutMarkup } from '../udhr.js';
 
 /** Widely read languages, and some whose scripts BPE vocabularies neglect, with their codes in `udhr`. */
-export const LANGUAGES = {
+const LANGUAGES = {
   English: 'eng',
   French: 'fra',
   Vietnamese: 'vie',

@@ -91,6 +91,6 @@ export function listShapes(inputShape: Shape | Shape[]): Shape[] {
   return (Array.isArray(inputShape[0]) ? inputShape : [inputShape]) as Shape[];
 }
 
-export function showShape(shape: Shape): string {
+function showShape(shape: Shape): string {
   return `[${shape.map((size) => size ?? '*').join(', ')}]`;
 }
