@@ -1,7 +1,7 @@
 """Trains distilgpt2 to predict each next embedding of a corpus, and prints the falling loss.
 
     pip install numpy torch transformers
-    python train_gpt2.py DIR [--steps 60]
+    python train_gpt2.py DIR [--steps 30]
 
 It shows the wiring: shards -> linear projection -> inputs_embeds -> linear head -> the next embedding.
 """
@@ -72,5 +72,5 @@ def main(folder, steps):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder")
-    parser.add_argument("--steps", type=int, default=60)
+    parser.add_argument("--steps", type=int, default=30)
     main(**vars(parser.parse_args()))
