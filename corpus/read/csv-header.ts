@@ -2,7 +2,7 @@
 import { cellString, isBlank, rowScanner, splitRow, type Dialect, type Table } from './csv.js';
 import { Problem } from './document.js';
 import { chooseField, DEFAULT_FIELD, findField } from './fields.js';
-import { CR, LF, SPACE } from './frames.js';
+import { CR, LF, QUOTE, SPACE } from './frames.js';
 
 const DELIMITERS = [',', '\t', ';', '|'];
 const SAMPLE_ROWS = 1000;
@@ -15,6 +15,8 @@ interface Row {
   names: string[] | undefined;
   filled: number;
   padded: boolean;
+  /** Whether a cell is in quotes that a writer would have had to add. */
+  protects: boolean;
   end: number;
 }
 
@@ -54,14 +56,35 @@ interface Candidate {
 export function findNamedHeader(head: Buffer, field = DEFAULT_FIELD): Candidate | undefined {
   const candidates = DELIMITERS.flatMap((delimiter) => {
     const rows = sampleRows(head, { delimiter, quoted: true, padded: false }, MAX_ROWS_ABOVE_HEADER);
-    const row = rows.find(({ names = [], filled }, i) => {
-      if (findField(names, field) < 0) return false;
-      const above = i === 0 ? 0 : rows[i - 1].filled;
-      return above < filled || findField(names, 'id') >= 0 || (filled === 1 && i <= MAX_TITLE_ROWS);
-    });
-    return row ? [{ delimiter, row }] : [];
+    let fullest = 0; // of the rows above, since the last blank one
+    for (const [i, row] of rows.entries()) {
+      const { names = [], filled } = row;
+      const standsOut =
+        fullest < filled || findField(names, 'id') >= 0 || (filled === 1 && i <= MAX_TITLE_ROWS);
+      if (standsOut && findField(names, field) >= 0) return [{ delimiter, row }];
+      fullest = filled === 0 ? 0 : Math.max(fullest, filled);
+    }
+    return [];
   });
   return candidates.sort((a, b) => a.row.end - b.row.end || b.row.names!.length - a.row.names!.length).at(0);
+}
+
+/** Whether the first row names `field` or an id among other columns, and is no line of prose. */
+export function startsWithHeader(head: Buffer, field = DEFAULT_FIELD): boolean {
+  return DELIMITERS.some((delimiter) => {
+    const [first, ...rest] = sampleRows(
+      head,
+      { delimiter, quoted: true, padded: false },
+      MAX_ROWS_ABOVE_HEADER,
+    );
+    const names = first?.names ?? [];
+    if (names.length < 2 || [field, DEFAULT_FIELD, 'id'].every((name) => findField(names, name) < 0))
+      return false;
+    const words = names.every((name) => /^\s*[\w.-]*\s*$/.test(name));
+    if (words && first.filled > 1 && findField(names, field) >= 0) return true;
+    const rows = rest.filter(({ filled }) => filled > 0);
+    return rows.length > 0 && rows.every((row) => row.names?.length === names.length);
+  });
 }
 
 /** With no name to go by: the first of the rows that are as wide as most, or else the first row. */
@@ -78,18 +101,24 @@ function findTable(head: Buffer): Candidate | undefined {
   return candidates.sort((a, b) => b.row.names!.length - a.row.names!.length).at(0);
 }
 
-/** Without commas to protect, many writers quote nothing. A stray quote gives them away. */
+/**
+ * Without commas to protect, many writers quote nothing. Stray quotes give them away, unless as many cells are
+ * quoted with reason: then the strays are damage.
+ */
 function usesQuotes(body: Buffer, delimiter: string, width: number): boolean {
   if (delimiter !== '\t' && delimiter !== '') return true;
-  const fits = (quoted: boolean): boolean =>
-    sampleRows(body, { delimiter, quoted, padded: false }, Infinity).every(
-      ({ names, filled }) => names && (filled === 0 || names.length === width),
-    );
-  return fits(true) || !fits(false);
+  const rowsIf = (quoted: boolean): Row[] => sampleRows(body, { delimiter, quoted, padded: false }, Infinity);
+  const fits = ({ names, filled }: Row): boolean =>
+    names !== undefined && (filled === 0 || names.length === width);
+  const rows = rowsIf(true);
+  const strays = rows.filter((row) => !fits(row)).length;
+  const reasons = rows.filter((row) => fits(row) && row.protects).length;
+  return strays <= reasons || !rowsIf(false).every(fits);
 }
 
 function sampleRows(head: Buffer, dialect: Dialect, most = SAMPLE_ROWS): Row[] {
   const findEnd = rowScanner(dialect);
+  const special = [QUOTE, LF, CR, (dialect.delimiter || ',').charCodeAt(0)];
   const rows: Row[] = [];
   for (let start = 0, end; start < head.length && rows.length < most; start = end) {
     end = findEnd(head, start);
@@ -104,11 +133,12 @@ function sampleRows(head: Buffer, dialect: Dialect, most = SAMPLE_ROWS): Row[] {
         names: cells.map(cellString),
         filled: cells.filter((cell) => !isBlank(cell)).length,
         padded,
+        protects: cells.some(({ bytes, quoted }) => quoted && special.some((byte) => bytes.includes(byte))),
         end,
       });
     } catch (error) {
       if (!(error instanceof Problem)) throw error;
-      rows.push({ names: undefined, filled: 1, padded: false, end });
+      rows.push({ names: undefined, filled: 1, padded: false, protects: false, end });
     }
   }
   return rows;

@@ -1,6 +1,6 @@
 // Delimited text, after RFC 4180. Its own scanner, not a library's, because tasks start at exact offsets.
 import { z } from 'zod';
-import { mapText, Problem, textOf, type Text } from './document.js';
+import { checkIdSize, mapText, Problem, textOf, type Text } from './document.js';
 import {
   CR,
   isSpace,
@@ -61,8 +61,10 @@ export function csvSyntax(table: Table): Syntax {
         const count = `${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}`;
         throw new Problem(`has ${count}, but the header has ${columns}`);
       }
-      const id = idColumn < 0 || isBlank(cells[idColumn]) ? undefined : cellString(cells[idColumn]);
-      return { text: cellText(cells[textColumn]), id: id === undefined ? id : JSON.stringify(id) };
+      const text = cellText(cells[textColumn]);
+      if (idColumn < 0 || isBlank(cells[idColumn])) return { text };
+      checkIdSize(cells[idColumn].bytes);
+      return { text, id: JSON.stringify(cellString(cells[idColumn])) };
     },
   };
 }
@@ -102,7 +104,10 @@ export function splitRow(frame: Buffer, { delimiter, quoted, padded }: Dialect):
       cells.push({ bytes: row.subarray(start + padding, end), quoted: false });
     } else if (row.subarray(closing + 1, end).every(isSpace)) {
       cells.push({ bytes: row.subarray(first + 1, closing), quoted: true });
-    } else throw new Problem('has text after a closing quote: a quote inside a quoted cell must be doubled');
+    } else
+      throw new Problem(
+        'has text after a closing quote: double each quote inside a quoted cell, or give --literal-quotes',
+      );
   }
   return cells;
 }

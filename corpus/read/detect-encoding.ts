@@ -43,6 +43,8 @@ function mostlyUtf8(head: Buffer): boolean {
   if (isUtf8(head)) return true;
   const text = head.toString().replace(/\ufffd$/, ''); // the head may end inside a character
   let lead = 0;
+  // A U+FFFD that the file itself spells is a good character, which the count below takes for a bad one.
+  for (let at = -1; (at = head.indexOf('\ufffd', at + 1)) >= 0;) lead += 2;
   for (let at = 0; at < text.length; at++) {
     const unit = text.charCodeAt(at);
     if (unit > 0x7f) lead += unit === 0xfffd ? -1 : 1;

@@ -26,6 +26,8 @@ export type Entry = Document | BadRecord;
 export class Problem extends Error {}
 
 export const PART_BYTES = 1 << 18;
+/** Of a line of ids.jsonl. */
+export const MAX_ID_BYTES = 2 ** 24;
 
 export function recordError(
   file: string,
@@ -40,6 +42,11 @@ export function recordError(
 
 export function tooLong(limit: number): string {
   return `starts a record of more than ${limit.toLocaleString('en')} bytes, the limit (--max-record-bytes)`;
+}
+
+/** Refuses an id that a shard's reader would. JSON spells a byte in at most six. */
+export function checkIdSize(bytes: Uint8Array): void {
+  if (bytes.length > MAX_ID_BYTES / 8) throw new Problem('has an id of over 2 MiB');
 }
 
 /** Valid UTF-8 as text. */

@@ -15,7 +15,8 @@ export function findField(names: string[], wanted: string): number {
 export function chooseField(file: string, names: string[], field: string | undefined): number {
   const found = findField(names, field ?? DEFAULT_FIELD);
   if (found >= 0) return found;
-  if (field === undefined && names.length === 1 && findField(names, 'id') < 0) return 0;
+  const named = names.filter((name) => name !== ''); // pandas and R write their row labels under no name
+  if (field === undefined && named.length === 1 && findField(named, 'id') < 0) return names.indexOf(named[0]);
   throw new TokunError(
     'missing_field',
     `${JSON.stringify(file)} ${lacks(names, field ?? DEFAULT_FIELD)}. Choose one with --field.`,

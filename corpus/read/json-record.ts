@@ -34,7 +34,7 @@ export function parseRecord(bytes: Buffer): ParsedRecord {
     jsonOf(name) {
       const field = (value as Record<string, unknown>)[name];
       if (typeof field === 'number' && !Number.isSafeInteger(field)) return digitsOf(json, name);
-      const stringified = JSON.stringify(field);
+      const stringified = stringify(field);
       if (long.size > 0 && stringified.includes(STAND_IN)) throw new Problem('has an id of over 1,024 bytes');
       return stringified;
     },
@@ -45,7 +45,20 @@ function parse(json: string): unknown {
   try {
     return JSON.parse(json);
   } catch (error) {
+    const finite = json.replace(STRING_OR_NAN, (token) => (token.startsWith('"') ? token : 'null'));
+    if (finite !== json) return parse(finite);
     throw new Problem(`is not valid JSON: ${explainJson(json, error)}`);
+  }
+}
+
+/** Python's json module writes NaN and Infinity, which JSON lacks. They are read as null. */
+const STRING_OR_NAN = /"[^"\\]*(?:\\.[^"\\]*)*"?|NaN|-?Infinity/gs;
+
+function stringify(id: unknown): string {
+  try {
+    return JSON.stringify(id);
+  } catch {
+    throw new Problem('has an id that is nested too deeply');
   }
 }
 

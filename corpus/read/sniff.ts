@@ -4,7 +4,7 @@ import { extname } from 'node:path';
 import { TokunError } from '../../pipeline/errors.js';
 import type { ReadOptions } from '../options.js';
 import { oneBlock, sliceBlocks } from './blocks.js';
-import { findNamedHeader, readHeader } from './csv-header.js';
+import { findNamedHeader, readHeader, startsWithHeader } from './csv-header.js';
 import { compressionOf, decompress, type Compression } from './decompress.js';
 import { detectEncoding } from './detect-encoding.js';
 import { Problem } from './document.js';
@@ -77,11 +77,11 @@ export async function sniff(name: string, raw: Buffer, options: ReadOptions): Pr
   for await (const part of toUtf8(oneBlock(bytes), encoding)) parts.push(part);
   const head = Buffer.concat(parts);
   const mark = head.toString('utf8', 0, 3) === '\ufeff' ? 3 : 0;
-  // Ending a whole file's last line lets it count as a row.
-  const body = Buffer.concat([
-    head.subarray(mark),
-    bytes.length < HEAD_BYTES ? Buffer.of(LF) : Buffer.alloc(0),
-  ]);
+  // A last line counts as a row only if it is ended. A longer file's may be inside a quoted cell.
+  const body =
+    bytes.length < HEAD_BYTES
+      ? Buffer.concat([head.subarray(mark), Buffer.of(LF)])
+      : head.subarray(mark, head.findLastIndex((byte) => !isSpace(byte)) + 1);
 
   const plain = /^(txt|md)$/.test(extension) || options.split !== 'line';
   const format = named ?? (plain && options.field === undefined ? 'text' : guessFormat(body, options.field));
@@ -139,10 +139,7 @@ function chooseEncoding(name: string, bytes: Buffer, given: string | undefined):
 function guessFormat(body: Buffer, field: string | undefined): Reading['format'] {
   if (/^\s*(\{\s*"(?:[^"\\\n]|\\.)*"\s*:|\[\s*(\{\s*"|"))/.test(body.toString('latin1', 0, 4096)))
     return 'json';
-  const header = findNamedHeader(body, field)?.row;
-  if (field !== undefined) return header ? 'csv' : 'text';
-  const first = header && !body.subarray(0, header.end - 2).includes(LF);
-  return first && header.names?.every((name) => /^\s*[\w.-]*\s*$/.test(name)) && header.filled > 1
+  return startsWithHeader(body, field) || (field !== undefined && findNamedHeader(body, field))
     ? 'csv'
     : 'text';
 }

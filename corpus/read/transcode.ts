@@ -57,25 +57,28 @@ function lastBoundary(bytes: Buffer, encoding: string, layout: Layout): number {
   if (bytes.length < 4 * BLOCK_BYTES) return 0;
   // A megabyte without a space or a line end: a boundary is wherever it decodes.
   const ends = [whole, whole - 1, whole - 2, whole - 3];
-  return ends.find((end) => decodeStrictly(bytes.subarray(0, end), encoding) !== undefined) ?? whole;
+  return ends.find((end) => convertWhole(bytes.subarray(0, end), encoding)) ?? whole;
+}
+
+/** Undefined if any of it is not valid, such as half of a surrogate pair. */
+function convertWhole(bytes: Buffer, encoding: string): Buffer | undefined {
+  const text = decodeStrictly(bytes, encoding);
+  return text === undefined || /\p{Surrogate}/u.test(text) ? undefined : Buffer.from(text);
 }
 
 /** What does not decode is cut at its spaces, punctuation and line ends, and only the bad runs are replaced. */
 function convertStrictly(bytes: Buffer, encoding: string, layout: Layout): Buffer {
-  const convert = (part: Buffer): Buffer | undefined => {
-    const text = decodeStrictly(part, encoding);
-    return text === undefined || /\p{Surrogate}/u.test(text) ? undefined : Buffer.from(text);
-  };
-  const whole = convert(bytes);
+  const whole = convertWhole(bytes, encoding);
   if (whole) return whole;
 
+  const convert = (part: Buffer): Buffer => convertWhole(part, encoding) ?? INVALID;
   const parts: Buffer[] = [];
   let start = 0;
   for (let at = 0; at + layout.width <= bytes.length; at += layout.width) {
     const unit = layout.unitAt(bytes, at);
     if (unit >= SEPARATORS) continue;
-    parts.push(convert(bytes.subarray(start, at)) ?? INVALID, Buffer.of(unit));
+    parts.push(convert(bytes.subarray(start, at)), Buffer.of(unit));
     start = at + layout.width;
   }
-  return Buffer.concat([...parts, convert(bytes.subarray(start)) ?? INVALID]);
+  return Buffer.concat([...parts, convert(bytes.subarray(start))]);
 }

@@ -6,12 +6,12 @@ import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../pipeline/npy.js';
 import { countTokens } from '../../pipeline/text.js';
 import { BlockReader, readBlocks } from '../read/blocks.js';
+import { MAX_ID_BYTES } from '../read/document.js';
 import { invalidFile } from './json-file.js';
 import type { Manifest, Shard, StoredFile } from './manifest.js';
 import { INDEX_ROW_BYTES, indexHeader, readIndexRow, type IndexRow } from './shard-index.js';
 
 const SLICE_TOKENS = 1024;
-const MAX_ID_BYTES = 2 ** 24;
 
 export interface Slice {
   embeddings: Float32Array;

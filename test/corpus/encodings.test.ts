@@ -99,3 +99,18 @@ test.each(['utf-8', 'utf-16be', 'gb18030'])(
     expect(entries).toHaveLength(lines.length);
   },
 );
+
+test('a megabyte of UTF-16 with no space is not cut inside a surrogate pair', async () => {
+  const text = '🙂'.repeat(270_000);
+  const { texts } = await read(Buffer.from(`\ufeff${text}`, 'utf16le'));
+  expect(texts.map((found) => found === text)).toEqual([true]);
+});
+
+test('a U+FFFD in the file is no sign of a code page', async () => {
+  const content = Buffer.concat([Buffer.from('caf\ufffd\ncr\ufffdme\nb'), Buffer.of(0xe9, 0x0a)]);
+  expect((await read(content)).texts).toEqual([
+    'caf\ufffd',
+    'cr\ufffdme',
+    { problem: expect.stringContaining('UTF-8') },
+  ]);
+});

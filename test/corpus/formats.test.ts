@@ -63,6 +63,19 @@ describe('JSON', () => {
     ]);
   });
 
+  test("Python's NaN and Infinity are null", async () => {
+    const content = '{"id": NaN, "n": [-Infinity], "text": "\\"NaN"}\n{"text": NaN}\n';
+    expect((await read('a.jsonl', content)).entries).toEqual([
+      { line: 1, text: '"NaN' },
+      { line: 2, ...problem('has null in field') },
+    ]);
+  });
+
+  test('an id nested past the stack is a bad record', async () => {
+    const id = '['.repeat(50_000) + ']'.repeat(50_000);
+    expect(await texts('a.jsonl', `{"id":${id},"text":"a"}`)).toEqual([problem('nested too deeply')]);
+  });
+
   test('a long text is read in parts that join exactly', async () => {
     const text = 'é"\\\n🙂\u0001x'.repeat(60_000);
     const escaped = JSON.stringify(text).replaceAll('🙂', '\\ud83d\\ude42');
@@ -136,6 +149,46 @@ describe('tables', () => {
       'x',
     ]);
     expect(await texts('a.tsv', 'id\ttext\n1\t"Go"\n', { literalQuotes: true })).toEqual(['"Go"']);
+  });
+
+  test('a cut in a quoted cell does not make the quotes of one column literal', async () => {
+    expect(await texts('a.csv', 'text\n"a, b"\n"c\nd"\n"cut\noff')).toEqual([
+      'a, b',
+      'c\nd',
+      problem('never closed'),
+    ]);
+    // Here the first MiB, by which the dialect is chosen, ends with a line of the cell.
+    const long = `${'x'.repeat(2 ** 20 - 7)}\ny`;
+    const found = await texts('a.csv', `text\n"${long}"\nz\n`);
+    expect(found.map(({ length }) => length)).toEqual([long.length, 1]);
+  });
+
+  test("pandas's row labels are no column", async () => {
+    expect(await texts('a.csv', ',body\n0,a\n1,b\n')).toEqual(['a', 'b']);
+  });
+
+  test.each([
+    [',text\n0,a\n1,b\n', ['a', 'b']],
+    ['Star rating;text\n5;a\n1;b\n', ['a', 'b']],
+    ['text, and more\nof it\n', ['text, and more', 'of it']],
+    ['one, two\nthree, four\n', ['one, two', 'three, four']],
+  ])('with no name to go by: %j', async (content, expected) => {
+    expect(await texts('-', content)).toEqual(expected);
+  });
+
+  test('a table with no name, and not the field asked for, is not taken for text', async () => {
+    await expect(read('-', 'id,body\n1,a\n', { field: 'bdy' })).rejects.toThrow('only "id", "body"');
+  });
+
+  test('a cell that says "text" under a row with a gap is no header', async () => {
+    await expect(read('a.csv', 'type,body\nimage,\ntext,a\ntext,b\n')).rejects.toThrow('only "type", "body"');
+  });
+
+  test('an id too long for a shard is a bad record', async () => {
+    expect(await texts('a.csv', `id,text\n${'7'.repeat(2 ** 21 + 1)},a\n8,b\n`)).toEqual([
+      problem('over 2 MiB'),
+      'b',
+    ]);
   });
 
   test('a row that does not fit is never guessed at', async () => {
