@@ -1,10 +1,10 @@
 // One column of Parquet, a page at a time. hyparquet's own readers hold a whole row group, often gigabytes.
 import type { FileHandle } from 'node:fs/promises';
-import zlib from 'node:zlib';
-import type { ColumnMetaData, DecodedArray, FileMetaData, PageHeader, SchemaTree } from 'hyparquet';
-import { compressors } from 'hyparquet-compressors';
-import { parquetHeader, readPage } from 'hyparquet/src/column.js';
-import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
+import type { ColumnMetaData, DecodedArray, FileMetaData, PageHeader, RowGroup, SchemaTree } from 'hyparquet';
+import { parquetHeader } from 'hyparquet/src/column.js';
+import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
+import { TIME_PARSERS, unscaled } from './parquet-id.js';
+import { decodePage, type Page } from './parquet-page.js';
 
 const MAX_PAGE_BYTES = 2 ** 30;
 const MAX_PAGE_VALUES = 2 ** 24;
@@ -13,7 +13,7 @@ const HEADER_SIZES = [2 ** 10, 2 ** 16, 2 ** 25];
 
 // Strings stay bytes: the default parser drops a leading U+FEFF and turns bad bytes into U+FFFD.
 const asIs = (bytes: Uint8Array): Uint8Array => bytes;
-const parsers = { ...DEFAULT_PARSERS, stringFromBytes: asIs, jsonFromBytes: asIs };
+const parsers = { ...DEFAULT_PARSERS, ...TIME_PARSERS, stringFromBytes: asIs, jsonFromBytes: asIs };
 
 export interface ParquetFile {
   handle: FileHandle;
@@ -33,9 +33,10 @@ export async function readRange(
   return bytes;
 }
 
-export function chunkOf({ columns }: FileMetaData['row_groups'][number], column: SchemaTree): ColumnMetaData {
+export function chunkOf({ columns, num_rows }: RowGroup, column: SchemaTree): ColumnMetaData {
   const chunk = columns.find(({ meta_data }) => meta_data?.path_in_schema.join() === column.element.name);
   if (!chunk?.meta_data || chunk.file_path) throw new Error('a row group lacks the column');
+  if (chunk.meta_data.num_values !== num_rows) throw new Error('its counts of rows disagree');
   return chunk.meta_data;
 }
 
@@ -48,7 +49,7 @@ export async function* readValues(
 ): AsyncGenerator<unknown, void> {
   const { type, codec, path_in_schema: pathInSchema } = chunk;
   const schemaPath = [file.schema, column];
-  const decoder = { pathInSchema, type, element: column.element, schemaPath, codec, parsers, compressors };
+  const decoder = { pathInSchema, type, element: unscaled(column.element), schemaPath, codec, parsers };
   let at = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
   const end = Math.min(at + Number(chunk.total_compressed_size), file.size);
   let dictionary: DecodedArray | undefined;
@@ -57,27 +58,22 @@ export async function* readValues(
     const { header, start, values } = await readHeader(file.handle, at, end);
     at = start + header.compressed_page_size;
     const isDictionary = header.type === 'DICTIONARY_PAGE';
+    if (!isDictionary && row + values > chunk.num_values) throw new Error('a page has too many values');
     if (isDictionary || row + values > from) {
-      const bytes = await readRange(file.handle, start, at);
-      // crc32 came in Node 20.15.
-      if (header.crc !== undefined && zlib.crc32 && zlib.crc32(bytes) !== header.crc >>> 0) {
-        throw new Error("a page's checksum is wrong");
-      }
-      const reader = { view: new DataView(bytes.buffer), offset: 0 };
-      const { data } = readPage(reader, header, decoder, dictionary, undefined, 0);
-      if (data?.length !== values) throw new Error('a page has the wrong number of values');
-      if (isDictionary) dictionary = convert(data, decoder);
+      const data = await decodePage(
+        await readRange(file.handle, start, at),
+        { header, values },
+        decoder,
+        dictionary,
+      );
+      if (isDictionary) dictionary = data;
       else for (let i = Math.max(from - row, 0); i < Math.min(values, to - row); i++) yield data[i];
     }
     if (!isDictionary) row += values;
   }
 }
 
-async function readHeader(
-  handle: FileHandle,
-  at: number,
-  end: number,
-): Promise<{ header: PageHeader; start: number; values: number }> {
+async function readHeader(handle: FileHandle, at: number, end: number): Promise<Page & { start: number }> {
   for (const size of HEADER_SIZES) {
     if (at >= end) break;
     const bytes = await readRange(handle, at, Math.min(at + size, end));

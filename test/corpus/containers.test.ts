@@ -79,6 +79,52 @@ test('Parquet is shared out within its row groups', async () => {
   expect(found.entries).toEqual(texts.map((text, i) => ({ line: i + 1, text })));
 });
 
+test('a run in a Parquet page cannot ask for gigabytes', async () => {
+  const file = parquet({ text: [...Array(64).fill('a'), ...Array(64).fill('b')] }, { codec: 'UNCOMPRESSED' });
+  const runs = file.indexOf(Buffer.from('800100800101', 'hex')); // 64 of the first word, and 64 of the second
+  expect(runs).toBeGreaterThan(0);
+  file.write('feffffff0f01', runs, 'hex');
+  expect((await read('a.parquet', file)).entries).toEqual([
+    { line: 1, problem: expect.stringContaining('a run is longer than its page') },
+  ]);
+});
+
+test("a Parquet page's gzip checksum is checked", async () => {
+  const compressors = { GZIP: (bytes) => gzipSync(bytes, { level: 0 }) };
+  const file = parquet({ text: ['first', 'second'] }, { codec: 'GZIP', compressors, statistics: false });
+  expect((await read('a.parquet', file)).texts).toEqual(['first', 'second']);
+  file.write('F', file.indexOf('first'));
+  expect((await read('a.parquet', file)).texts).toEqual([
+    { problem: expect.stringContaining('gzip data is damaged') },
+  ]);
+});
+
+test("pyarrow's ids keep every digit, and its empty tables are read", async (context) => {
+  needPython(context, 'pyarrow');
+  await python(
+    `import sys, pyarrow as pa, pyarrow.parquet as pq
+from decimal import Decimal as D
+def save(name, ids, texts=["a", "b"]): pq.write_table(pa.table({"id": ids, "text": texts}), sys.argv[1] + "/" + name)
+save("whole", pa.array([D(2**64 + 1), None], pa.decimal128(38, 0)))
+save("cents", pa.array([D("-0.05"), D("12.30")], pa.decimal128(9, 2)))
+save("nanos", pa.array([1, -1], pa.timestamp("ns")))
+save("none", [], [])
+save("nulls", [1, 2], [None, None])
+print(0)`,
+    path(),
+  );
+  const found = async (name) =>
+    (await read('a.parquet', readFileSync(path(name)))).entries.map(({ id, problem }) => problem ?? id);
+  expect(await found('whole')).toEqual(['18446744073709551617', undefined]);
+  expect(await found('cents')).toEqual(['-0.05', '12.30']);
+  expect(await found('nanos')).toEqual([
+    '"1970-01-01T00:00:00.000000001Z"',
+    '"1969-12-31T23:59:59.999999999Z"',
+  ]);
+  expect(await found('none')).toEqual([]);
+  expect(await found('nulls')).toEqual(['has null, not text', 'has null, not text']);
+});
+
 test("pyarrow's files, in each codec and page version", async (context) => {
   needPython(context, 'pyarrow');
   await read('rows.jsonl', content);
