@@ -73,13 +73,16 @@ function otherRecipe(made: Plan | Manifest, recipe: Recipe, skipErrors: boolean)
 }
 
 /** By content, so inputs may be moved or copied. */
-function otherInputs(made: Plan | Manifest, { inputs }: Plan): string | undefined {
+function otherInputs(made: Plan | Manifest, { inputs, tasks }: Plan): string | undefined {
   if (made.inputs.length !== inputs.length)
     return `other inputs (${made.inputs.length} of them, not ${inputs.length})`;
   const at = inputs.findIndex(
     ({ sha256, format }, i) => sha256 !== made.inputs[i].sha256 || format !== made.inputs[i].format,
   );
-  return at < 0 ? undefined : `other inputs (${JSON.stringify(inputs[at].name)} differs)`;
+  if (at >= 0) return `other inputs (${JSON.stringify(inputs[at].name)} differs)`;
+  // A pipe's size is not known beforehand, so it is cut into other tasks than a file, whose shards would mix.
+  const recut = 'tasks' in made && made.tasks.some(({ number, key }) => tasks.at(number)?.key !== key);
+  return recut ? 'the same content, read another way (such as from a pipe, and now from a file)' : undefined;
 }
 
 /**
@@ -94,12 +97,13 @@ async function mend(folder: Folder, earlier: Plan, plan: Plan): Promise<boolean>
     JSON.stringify([model, dtype, split, field, format, taskBytes]);
   const sameKind = kindOf(earlier) === kindOf(plan);
   const sameName = earlier.inputs.at(stopped ?? -1)?.name === plan.inputs.at(stopped ?? -1)?.name;
-  const kept = earlier.tasks.filter(({ number, key }) => plan.tasks.at(number)?.key === key);
+  const kept = new Set(earlier.tasks.filter(({ number, key }) => plan.tasks.at(number)?.key === key));
   for (const task of earlier.tasks) {
-    if (plan.tasks.at(task.number)?.key === task.key || (await folder.receipts(task)).length === 0) continue;
-    if (!sameKind || !sameName || !task.pieces.some(({ input }) => input === stopped)) return false;
+    if ((await folder.receipts(task)).length === 0) continue;
+    const ofMendedFile = sameName && task.pieces.some(({ input }) => input === stopped);
+    if (!sameKind || !(kept.has(task) || ofMendedFile)) return false;
   }
-  await folder.keepOnly(kept);
+  await folder.keepOnly([...kept]);
   return true;
 }
 

@@ -2,9 +2,10 @@
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { isAbsolute, join, resolve, sep } from 'node:path';
-import { glob, isDynamicPattern } from 'tinyglobby';
+import { isDynamicPattern } from 'tinyglobby';
 import { fileError } from '../../model/files.js';
 import { TokunError } from '../../pipeline/errors.js';
+import { walk } from './walk.js';
 
 export const STDIN = '-';
 
@@ -42,8 +43,8 @@ async function expand(pattern: string, excluded: string): Promise<string[]> {
   const stats = await stat(pattern).catch(() => undefined);
   if (stats ? !stats.isDirectory() : !isDynamicPattern(pattern)) return [pattern];
   const found = stats
-    ? (await glob('**', { cwd: pattern })).map((name) => join(pattern, name))
-    : await glob(pattern, { absolute: isAbsolute(pattern) });
+    ? (await walk('**', pattern, false)).map((name) => join(pattern, name))
+    : await walk(pattern, '.', isAbsolute(pattern));
   const names = found.filter((name) => !resolve(name).startsWith(excluded)).sort();
   if (names.length > 0) return names;
   throw new TokunError('file_error', `${JSON.stringify(pattern)} ${stats ? 'holds' : 'matches'} no files.`);

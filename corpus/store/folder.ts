@@ -16,6 +16,9 @@ import { filesOf, MANIFEST, SHARD_FILE, shardSchema, SKIPPED, WORK } from './man
 
 export const RECEIPT = 'receipt.json';
 
+const WORK_FILE = /^(plan\.json|leases|shards|stopped\.json|stream-[0-9a-f]{64})$/;
+const SYSTEM_FILE = /^(lost\+found|\.DS_Store|\.nfs[0-9a-f]+)$/;
+
 const receiptSchema = z.object({
   shard: shardSchema,
   skipped: z.int(),
@@ -47,9 +50,13 @@ export class Folder {
     return stat(join(this.path, MANIFEST)).then(Boolean, () => false);
   }
 
-  /** What is here, besides the work folder and what systems leave in any folder. */
+  /** What is here, besides a run's work and what systems leave in any folder. */
   async contents(): Promise<string[]> {
-    return (await list(this.path)).filter((name) => ![WORK, 'lost+found', '.DS_Store'].includes(name));
+    const above = (await list(this.path)).filter((name) => name !== WORK && !SYSTEM_FILE.test(name));
+    const inWork = (await list(this.inWork())).filter(
+      (name) => !WORK_FILE.test(name) && !SYSTEM_FILE.test(name),
+    );
+    return [...above, ...inWork.map((name) => join(WORK, name))];
   }
 
   readPlan(): Promise<Plan | undefined> {
@@ -112,7 +119,8 @@ export class Folder {
   /** Once there is a manifest. Live runs' leases stay until they leave. */
   async clearWork(): Promise<void> {
     for (const name of await list(this.inWork())) {
-      if (name !== 'leases') await rm(this.inWork(name), { recursive: true, force: true, maxRetries: 3 });
+      if (name === 'leases' || !WORK_FILE.test(name)) continue;
+      await rm(this.inWork(name), { recursive: true, force: true, maxRetries: 3 });
     }
     await liveLeases(this.leases);
   }

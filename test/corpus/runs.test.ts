@@ -1,7 +1,8 @@
-import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { decodeCorpus, embedCorpus, verifyCorpus } from '../../corpus/index.js';
+import { walk } from '../../corpus/read/walk.js';
 import { quantize, Tokun } from '../../index.js';
 import { saveWeights } from '../../model/weights.js';
 import { readNpy } from '../../pipeline/npy.js';
@@ -85,6 +86,37 @@ test('folders and globs are read in order, without hidden files or the output', 
     'b.txt',
   ]);
   await expect(embed(path('tree/*.csv'), 'none')).rejects.toThrow('matches no files');
+});
+
+test('links are followed but for loops, and one that leads nowhere is an error', async () => {
+  for (const name of ['linked', 'part', 'part2']) mkdirSync(path(name));
+  for (const name of ['linked/a.txt', 'part/b.txt', 'part2/c.txt']) file(name, name);
+  const links = { 'linked/loop': 'linked', 'linked/p': 'part', 'part/next': 'part2', 'part2/back': 'part' };
+  for (const [link, target] of Object.entries(links)) symlinkSync(path(target), path(link), 'dir');
+  await embed(path('linked'), 'links');
+  expect((await decoded('links')).map(({ text }) => text)).toEqual([
+    'linked/a.txt',
+    'part/b.txt',
+    'part2/c.txt',
+  ]);
+
+  symlinkSync(path('unmounted'), path('linked/gone.jsonl'));
+  await expect(embed(path('linked'), 'dangling')).rejects.toThrow('gone.jsonl": no such file');
+  expect((await embed(path('linked/*.txt'), 'dangling')).documents).toBe(1);
+});
+
+test('a folder that cannot be listed is an error, not an empty one', async () => {
+  symlinkSync(path('circle'), path('circle')); // unlike a permission, this stops root too
+  await expect(walk('**', path('circle'), false)).rejects.toThrow(
+    /Cannot read ".*circle.*too many symbolic links/,
+  );
+});
+
+test("someone else's .work folder is left alone", async () => {
+  mkdirSync(path('busy/.work'), { recursive: true });
+  file('busy/.work/notes.txt', 'mine');
+  await expect(embed(path('rows.jsonl'), 'busy')).rejects.toMatchObject(mismatch('notes.txt'));
+  expect(readdirSync(path('busy/.work'))).toEqual(['notes.txt']);
 });
 
 test('ranks, in any order, give the same bytes, and the last writes the manifest', async () => {
