@@ -1,11 +1,11 @@
 // Files, folders and globs to a list of files, in an order that is the same on every machine.
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { isAbsolute, join, resolve, sep } from 'node:path';
+import { resolve, sep } from 'node:path';
 import { isDynamicPattern } from 'tinyglobby';
 import { fileError } from '../../model/files.js';
 import { TokunError } from '../../pipeline/errors.js';
-import { walk } from './walk.js';
+import { filesMatching, filesUnder } from './walk.js';
 
 export const STDIN = '-';
 
@@ -42,9 +42,7 @@ async function expand(pattern: string, excluded: string): Promise<string[]> {
   if (pattern === STDIN) return [pattern];
   const stats = await stat(pattern).catch(() => undefined);
   if (stats ? !stats.isDirectory() : !isDynamicPattern(pattern)) return [pattern];
-  const found = stats
-    ? (await walk('**', pattern, false)).map((name) => join(pattern, name))
-    : await walk(pattern, '.', isAbsolute(pattern));
+  const found = await (stats ? filesUnder(pattern) : filesMatching(pattern));
   const names = found.filter((name) => !resolve(name).startsWith(excluded)).sort();
   if (names.length > 0) return names;
   throw new TokunError('file_error', `${JSON.stringify(pattern)} ${stats ? 'holds' : 'matches'} no files.`);

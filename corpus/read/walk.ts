@@ -1,36 +1,59 @@
-// Globbing that loses nothing. Left to itself, tinyglobby passes in silence over a folder that it cannot
+// Listing that loses nothing. Left to itself, tinyglobby passes in silence over a folder that it cannot
 // read and a link that leads nowhere, and it guesses from names which links are loops.
 import type { Dirent } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
-import { dirname, join, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { glob, type FileSystemAdapter } from 'tinyglobby';
 import { fileError } from '../../model/files.js';
 
 type Entry = Pick<Dirent, 'name' | 'isFile' | 'isDirectory' | 'isSymbolicLink'>;
 
-/** The files that match, in no order. Links are followed, and one that leads nowhere counts as a file. */
-export async function walk(pattern: string, cwd: string, absolute: boolean): Promise<string[]> {
-  const named = resolve(cwd, pattern).split(sep);
-  const isHidden = (name: string): boolean =>
-    (name.startsWith('.') || name === 'lost+found') && !named.includes(name);
+/** Every file under a folder that is not hidden, in no order. A glob would miss names with line ends. */
+export async function filesUnder(folder: string): Promise<string[]> {
+  const entries = await entriesOf(resolve(folder)).catch((error: unknown) =>
+    Promise.reject(fileError('read', folder, error)),
+  );
+  const found: string[][] = [];
+  for (const entry of entries.filter(({ name }) => !isHidden(name))) {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory()) found.push(await filesUnder(path));
+    else if (entry.isFile()) found.push([path]);
+  }
+  return found.flat();
+}
+
+/** In no order. */
+export async function filesMatching(pattern: string): Promise<string[]> {
+  // Under `**`, tinyglobby enters even the hidden folders in which nothing can match.
+  const named = resolve(pattern).split(sep);
+  const matters = (folder: string): boolean =>
+    resolve(folder)
+      .split(sep)
+      .every((name) => !isHidden(name) || named.includes(name));
   let failure: Error | undefined;
 
   function read(folder: string, _: unknown, done: (error: null, entries: Entry[]) => void): void {
     void entriesOf(resolve(folder))
       .catch((error: NodeJS.ErrnoException) => {
         const absent = error.code === 'ENOENT' || error.code === 'ENOTDIR'; // then nothing matches
-        if (!absent && !resolve(folder).split(sep).some(isHidden))
-          failure ??= fileError('read', folder, error);
+        if (!absent && matters(folder)) failure ??= fileError('read', folder, error);
         return [];
       })
       .then((entries) => done(null, entries));
   }
-  const found = await glob(pattern, { cwd, absolute, fs: { readdir: read as FileSystemAdapter['readdir'] } });
+  const found = await glob(pattern, {
+    absolute: isAbsolute(pattern),
+    fs: { readdir: read as FileSystemAdapter['readdir'] },
+  });
   if (failure) throw failure;
   return found;
 }
 
-/** With each link as what it leads to. */
+function isHidden(name: string): boolean {
+  return name.startsWith('.') || name === 'lost+found';
+}
+
+/** With each link as what it leads to. One that leads nowhere counts as a file, and so fails when it is read. */
 async function entriesOf(folder: string): Promise<Entry[]> {
   const entries = await readdir(folder, { withFileTypes: true });
   return Promise.all(

@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writ
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { decodeCorpus, embedCorpus, verifyCorpus } from '../../corpus/index.js';
-import { walk } from '../../corpus/read/walk.js';
+import { filesUnder } from '../../corpus/read/walk.js';
 import { quantize, Tokun } from '../../index.js';
 import { saveWeights } from '../../model/weights.js';
 import { readNpy } from '../../pipeline/npy.js';
@@ -107,9 +107,13 @@ test('links are followed but for loops, and one that leads nowhere is an error',
 
 test('a folder that cannot be listed is an error, not an empty one', async () => {
   symlinkSync(path('circle'), path('circle')); // unlike a permission, this stops root too
-  await expect(walk('**', path('circle'), false)).rejects.toThrow(
-    /Cannot read ".*circle.*too many symbolic links/,
-  );
+  await expect(filesUnder(path('circle'))).rejects.toThrow(/Cannot read ".*circle.*too many symbolic links/);
+});
+
+test("a line end in a file's name does not hide it", async () => {
+  mkdirSync(path('odd'));
+  const name = file('odd/a\nb.txt', 'a');
+  expect(await filesUnder(path('odd'))).toEqual([name]);
 });
 
 test("someone else's .work folder is left alone", async () => {

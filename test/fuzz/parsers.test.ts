@@ -66,6 +66,7 @@ const parquet = (codec) =>
   Buffer.from(
     parquetWriteBuffer({
       codec,
+      compressors: { GZIP: gzipSync },
       columnData: ['id', 'text'].map((name) => ({
         name,
         data: [...rows, ...rows, ...rows].map((row) => row[name]),
@@ -90,6 +91,7 @@ test.each([
   ],
   ['a.parquet', parquet('UNCOMPRESSED')],
   ['snappy.parquet', parquet('SNAPPY')],
+  ['gzip.parquet', parquet('GZIP')],
 ])('records in %s', async (name, content) => {
   await fuzz(40, ['missing_field', 'invalid_text_encoding'], async (random) => {
     const [bytes, split] = [mutate(Buffer.from(content), random), ['line', 'paragraph'][random.below(2)]];
