@@ -1,7 +1,6 @@
 import { statfs } from 'node:fs/promises';
 import { z } from 'zod';
 import type { Tokun, TokunInfo } from '../index.js';
-import { fileError } from '../model/files.js';
 import { charsetName } from '../pipeline/charset.js';
 import { bytesPerValue } from '../pipeline/dtypes.js';
 import { DIM } from '../pipeline/embeddings.js';
@@ -17,6 +16,7 @@ import { findFiles, STDIN } from './read/find-files.js';
 import { runTasks } from './run-tasks.js';
 import { Folder } from './store/folder.js';
 import type { Manifest } from './store/manifest.js';
+import { writeFailure } from './store/write-failure.js';
 import type { Run } from './task.js';
 import { checkPresent } from './verify.js';
 
@@ -57,7 +57,7 @@ export async function embedCorpus(
     const left = await folder.unfinished(opened.tasks);
     await announce(run, left, settings.skipDiskCheck, onEvent);
     const mine = left.filter(({ number }) => number % worldSize === rank);
-    const tracker = trackProgress(mine, onEvent, settings.redis ? 'workers' : 'run');
+    const tracker = trackProgress(mine, onEvent);
     try {
       if (!settings.redis) await runTasks(run, mine, tracker);
       else await (await import('./queue/dispatch.js')).dispatchTasks(run, mine, tracker, settings.redis);
@@ -120,15 +120,4 @@ async function announce(
     `${JSON.stringify(folder.name)} needs about ${formatBytes(outputOf(left))} more, and its disk has ${formatBytes(freeBytes)} free. ` +
       'Make room, choose a smaller --dtype, or add --skip-disk-check.',
   );
-}
-
-/** Gives a failure of the file system its code. */
-export function writeFailure(folder: Folder, error: unknown): unknown {
-  const { syscall, code = '' } = ((error as Error).cause ?? error) as NodeJS.ErrnoException;
-  if (!syscall) return error;
-  if (!['ENOSPC', 'EDQUOT', 'EFBIG'].includes(code)) {
-    return error instanceof TokunError ? error : fileError('write', folder.name, error);
-  }
-  const { message } = fileError('write', folder.name, (error as Error).cause ?? error);
-  return new TokunError('disk_full', `${message} Make room, and run the same command to resume.`);
 }

@@ -1,7 +1,9 @@
 // What a run reports as it goes.
 import { estimate, type Task } from './plan.js';
 import type { Input } from './read/input.js';
-import type { Tracker } from './run-tasks.js';
+
+/** Another run on the same folder, a worker to connect, or Redis to answer. */
+type Holdup = 'run' | 'workers' | 'redis';
 
 export type CorpusEvent =
   /** In bytes of the input files, as they are hashed. */
@@ -18,14 +20,17 @@ export type CorpusEvent =
     }
   /** In bytes of input, over the tasks that this call has to do. For compressed input, `total` is an estimate. */
   | { type: 'progress'; done: number; total: number }
-  /** For another run on the same folder, or for a worker to connect. */
-  | { type: 'waiting'; for: 'run' | 'workers' };
+  | { type: 'waiting'; for: Holdup };
 
-export function trackProgress(
-  tasks: Task[],
-  onEvent: (event: CorpusEvent) => void,
-  others: 'run' | 'workers',
-): Tracker {
+export interface Tracker {
+  /** `bytes` of the task's input have been read. */
+  advance(task: Task, bytes: number): void;
+  finish(task: Task): void;
+  /** All that is left is in other hands. */
+  wait(holdup: Holdup): void;
+}
+
+export function trackProgress(tasks: Task[], onEvent: (event: CorpusEvent) => void): Tracker {
   const sizeOf = (task: Task): number => estimate([task], 'bytes') + 1; // so that only its end completes it
   const total = tasks.reduce((sum, task) => sum + sizeOf(task), 0);
   const reached = new Map<Task, number>();
@@ -38,6 +43,6 @@ export function trackProgress(
   return {
     advance: (task, bytes) => reach(task, Math.min(bytes, sizeOf(task) - 1)),
     finish: (task) => reach(task, sizeOf(task)),
-    wait: () => onEvent({ type: 'waiting', for: others }),
+    wait: (holdup) => onEvent({ type: 'waiting', for: holdup }),
   };
 }

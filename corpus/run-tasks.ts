@@ -1,22 +1,15 @@
 // Does tasks in this process. Another run on the same folder shares them, task by task.
+import type { Tracker } from './events.js';
 import type { Task } from './plan.js';
 import { Lease, pause } from './store/lease.js';
 import { runTask, type Run } from './task.js';
-
-export interface Tracker {
-  /** `bytes` of the task's input have been read. */
-  advance(task: Task, bytes: number): void;
-  finish(task: Task): void;
-  /** All that is left is in other hands. */
-  wait(): void;
-}
 
 export async function runTasks(run: Run, tasks: Task[], tracker: Tracker): Promise<void> {
   /** The task before, which is left to write its last shard while the next one keeps the engine busy. */
   let sealing: Promise<void> | undefined;
   try {
     for (let [left, rounds] = [tasks, 0]; left.length > 0; rounds++) {
-      if (rounds === 10) tracker.wait();
+      if (rounds === 10) tracker.wait('run');
       if (rounds > 0) await pause(run.signal);
       const held: Task[] = [];
       for (const task of left) {

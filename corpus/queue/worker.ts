@@ -2,17 +2,19 @@ import { UnrecoverableError, WaitingError, Worker, type Job } from 'bullmq';
 import type { Tokun } from '../../index.js';
 import { reasonOf, TokunError } from '../../pipeline/errors.js';
 import { validate } from '../../pipeline/validate.js';
-import { writeFailure } from '../embed.js';
 import type { Plan } from '../plan.js';
 import { stampOf, statOf } from '../read/find-files.js';
 import { Folder } from '../store/folder.js';
+import { writeFailure } from '../store/write-failure.js';
 import { Lease } from '../store/lease.js';
 import { runTask } from '../task.js';
 import type { WorkerOptions } from '../worker.js';
-import { connect, jobSchema, QUEUE, type JobData } from './connection.js';
+import { connect, endsWithin, jobSchema, QUEUE, reasonFor, type JobData } from './connection.js';
 
 /** A killed worker's task is back in the queue within about 20 s. Its lease guards against a false alarm. */
 const STALLING = { lockDuration: 12_000, stalledInterval: 4000, maxStalledCount: 10 };
+/** To hand a task back. If Redis is away for longer, the task stalls, as a killed worker's does. */
+const CLOSE_MS = 5000;
 
 export async function serveQueue(tokun: Tokun, { redis, signal, onTask }: WorkerOptions): Promise<void> {
   const connection = await connect(redis);
@@ -21,18 +23,20 @@ export async function serveQueue(tokun: Tokun, { redis, signal, onTask }: Worker
   const stopping = AbortSignal.any([refusal.signal, ...(signal ? [signal] : [])]);
 
   async function work(job: Job<JobData>, token?: string): Promise<void> {
-    const { folder: path, model, number, key } = validate(jobSchema, job.data, 'The job');
+    const { folder: path, number, key } = validate(jobSchema, job.data, 'The job');
     const folder = new Folder(path);
     try {
-      if (model !== tokun.info.model) {
-        const message = `The queued tasks need ${JSON.stringify(model)}, but this worker has ${tokun.info.model}. Give it the same --weights.`;
-        refusal.abort(new TokunError('model_mismatch', message));
-      }
       stopping.throwIfAborted();
       if (await folder.isFinished()) return;
       const plan = await plans.get(folder);
       const task = plan.tasks.at(number);
-      if (task?.key !== key || plan.model !== model) return; // the folder has been planned anew
+      if (task?.key !== key) return; // the folder has been planned anew
+      // Only now: a job that an abandoned run left in the queue must not turn workers away.
+      if (plan.model !== tokun.info.model) {
+        const message = `The queued tasks need ${JSON.stringify(plan.model)}, but this worker has ${tokun.info.model}. Give it the same --weights.`;
+        refusal.abort(new TokunError('model_mismatch', message));
+        refusal.signal.throwIfAborted();
+      }
       const lease = await Lease.take(folder.leases, key, stopping);
       await runTask({ tokun, folder, plan, signal: stopping }, task, lease).finally(() => lease.release());
       onTask?.({ folder: path, task: number });
@@ -43,9 +47,8 @@ export async function serveQueue(tokun: Tokun, { redis, signal, onTask }: Worker
       }
       const error = writeFailure(folder, thrown);
       onTask?.({ folder: path, task: number, error: reasonOf(error) });
-      if (!(error instanceof TokunError)) throw error;
-      const Failure = error.code === 'invalid_record' ? UnrecoverableError : Error;
-      throw new Failure(`${error.code}: ${error.message}`);
+      const hopeless = error instanceof TokunError && error.code === 'invalid_record';
+      throw new (hopeless ? UnrecoverableError : Error)(reasonFor(error));
     } finally {
       if (await folder.isFinished()) await folder.leave();
     }
@@ -53,7 +56,7 @@ export async function serveQueue(tokun: Tokun, { redis, signal, onTask }: Worker
 
   const worker = new Worker(QUEUE, work, { connection, ...STALLING }).on('error', () => undefined); // it reconnects
   if (!stopping.aborted) await new Promise((resolve) => stopping.addEventListener('abort', resolve));
-  await worker.close(connection.status !== 'ready');
+  await endsWithin(CLOSE_MS, worker.close());
   connection.disconnect();
   refusal.signal.throwIfAborted();
 }

@@ -128,9 +128,8 @@ async function freePort() {
   return port;
 }
 
-async function startRedis(context) {
-  const [command, port] = [needCommand(context, 'redis-server'), await freePort()];
-  const redis = start(command, [
+async function startRedis(context, port) {
+  const redis = start(needCommand(context, 'redis-server'), [
     '--port',
     String(port),
     '--bind',
@@ -141,11 +140,17 @@ async function startRedis(context) {
     path(),
   ]);
   await expect.poll(() => redis.said).toContain('Ready to accept connections');
-  return `redis://127.0.0.1:${port}`;
+  return redis;
+}
+
+async function redisFlags(context) {
+  const port = await freePort();
+  await startRedis(context, port);
+  return ['--redis', `redis://127.0.0.1:${port}`];
 }
 
 test("workers give the same bytes: a killed one's task is redone, and other weights refuse", async (context) => {
-  const redis = ['--redis', await startRedis(context)];
+  const redis = await redisFlags(context);
   const worker = (...more) => startTokun(['corpus', 'worker', ...redis, ...more]);
   const dispatcher = startTokun(embed('queued', ...redis));
 
@@ -166,7 +171,7 @@ test("workers give the same bytes: a killed one's task is redone, and other weig
 });
 
 test("a worker's bad record stops the dispatcher, and --skip-errors resumes", async (context) => {
-  const redis = ['--redis', await startRedis(context)];
+  const redis = await redisFlags(context);
   startTokun(['corpus', 'worker', ...redis]);
   writeFileSync(path('bad.jsonl'), '"a"\n{\n');
   const command = ['corpus', 'embed', path('bad.jsonl'), '--out', path('bad'), ...redis];
@@ -178,6 +183,39 @@ test("a worker's bad record stops the dispatcher, and --skip-errors resumes", as
     code: 0,
     stdout: expect.stringContaining('Skipped 1 record'),
   });
+});
+
+test("an abandoned run's jobs do not turn away a worker with other weights", async (context) => {
+  const redis = await redisFlags(context);
+  await saveWeights(path('stale.safetensors'), randomWeights([4]));
+  writeFileSync(path('one.txt'), 'a');
+  const command = ['corpus', 'embed', path('one.txt'), '--out', path('anew'), ...redis];
+  const abandoned = startTokun([...command, '--weights', path('stale.safetensors')]);
+  await killWhen(abandoned, () => abandoned.said.includes('Waiting for a tokun corpus worker'));
+  rmSync(path('anew'), { recursive: true });
+
+  const worker = startTokun(['corpus', 'worker', ...redis]);
+  expect((await tokun(command)).stdout).toContain('holds 1 document');
+  expect(worker.child.exitCode).toBe(null);
+});
+
+test('Redis may lose the queue, and nothing hangs on it once it is gone', async (context) => {
+  const port = await freePort();
+  const redis = ['--redis', `redis://127.0.0.1:${port}`];
+  const first = await startRedis(context, port);
+  const dispatcher = startTokun(embed('outage', ...redis));
+  await killWhen(first, () => dispatcher.said.includes('Waiting for a tokun corpus worker'));
+
+  const second = await startRedis(context, port);
+  const worker = startTokun(['corpus', 'worker', ...redis, '--threads', '1']);
+  await killWhen(second, () => shards('outage') >= 2);
+  worker.child.kill('SIGTERM');
+  expect(await worker.exited).toBe(0);
+  await expect.poll(() => dispatcher.said).toContain('Waiting for Redis to answer.');
+
+  await tokun(embed('outage'));
+  expect(await dispatcher.exited).toBe(0);
+  expect(snapshot(path('outage'))).toEqual(unbroken);
 });
 
 test('a Redis that is not there is an error, which hides the password', async () => {

@@ -9,6 +9,11 @@ import { addModelFlags, withTokun } from '../../model-flags.js';
 import { Progress } from '../../progress.js';
 
 const MAX_NOTICES = 20;
+const HOLDUPS = {
+  run: 'another run on this folder',
+  workers: 'a tokun corpus worker',
+  redis: 'Redis to answer',
+};
 
 export const embedCommand = new Command('embed')
   .description('embed text, JSON, CSV or Parquet into .npy shards; run it again to resume')
@@ -31,13 +36,7 @@ embedCommand.action(async (given: string[]) => {
     }
     if (event.type === 'progress') return progress.update(event.done, event.total);
     progress.interrupt();
-    if (event.type === 'waiting') {
-      return console.error(
-        event.for === 'run'
-          ? 'Waiting for another run on this folder.'
-          : 'Waiting for a tokun corpus worker.',
-      );
-    }
+    if (event.type === 'waiting') return console.error(`Waiting for ${HOLDUPS[event.for]}.`);
     for (const line of describePlan(event, settings)) console.error(line);
     progress = new Progress('bytes');
   };
