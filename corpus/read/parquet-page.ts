@@ -82,9 +82,17 @@ async function unpack(bytes: Uint8Array, size: number, codec: CompressionCodec):
 }
 
 /** Of a flat column, whose page is the runs that say which rows are null, and then the values. */
-function checkCounts(view: DataView, { header, values }: Page, { element }: Decoder): void {
+function checkCounts(view: DataView, { header, values }: Page, { element, type }: Decoder): void {
   const { data_page_header: v1, data_page_header_v2: v2 } = header;
-  if (v2 && (v1 || v2.repetition_levels_byte_length < 0 || !(v2.num_nulls >= 0 && v2.num_nulls <= values))) {
+  const counts = v2
+    ? [
+        v2.repetition_levels_byte_length,
+        v2.definition_levels_byte_length,
+        v2.num_nulls,
+        values - v2.num_nulls,
+      ]
+    : [];
+  if ((v1 && v2) || !counts.every((count) => Number.isInteger(count) && count >= 0)) {
     throw new Error("a page's header is wrong");
   }
   let start = v2?.repetition_levels_byte_length ?? 0;
@@ -94,10 +102,11 @@ function checkCounts(view: DataView, { header, values }: Page, { element }: Deco
     checkRuns(view, start, 1, values);
     start += length;
   }
-  const encoding = (v1 ?? v2)?.encoding;
-  if (encoding?.endsWith('_DICTIONARY') && start < view.byteLength) {
-    checkRuns(view, start + 1, view.getUint8(start), values);
-  }
+  const encoding = (v1 ?? v2)?.encoding ?? '';
+  if (!/^RLE$|_DICTIONARY$/.test(encoding) || start >= view.byteLength) return;
+  if ((encoding === 'RLE') !== (type === 'BOOLEAN')) throw new Error("a page's encoding is wrong");
+  if (encoding === 'RLE') checkRuns(view, start + 4, 1, values);
+  else checkRuns(view, start + 1, view.getUint8(start), values);
 }
 
 /** One run could otherwise fill gigabytes. */
@@ -108,6 +117,7 @@ function checkRuns(view: DataView, offset: number, bits: number, values: number)
     const packed = (run & 1) === 1;
     const count = (run >>> 1) * (packed ? 8 : 1);
     if ((seen += count) > values + MAX_PADDING) throw new Error('a run is longer than its page');
-    reader.offset += packed ? (count * bits) / 8 : Math.ceil(bits / 8);
+    // hyparquet takes a byte even for a packed run that has none.
+    reader.offset += packed ? Math.max((count * bits) / 8, 1) : Math.ceil(bits / 8);
   }
 }

@@ -6,12 +6,13 @@ import { bytesOf } from '../../pipeline/dtypes.js';
 import { reasonOf } from '../../pipeline/errors.js';
 import { BLOCK_BYTES, type BlockReader, type Blocks } from './blocks.js';
 import { Problem } from './document.js';
+import { hasEndlessWeights } from './zstd-weights.js';
 
 export const ZSTD_MAGIC = 0xfd2fb528;
 /** The zstd command's own default limit. */
 const MAX_WINDOW = 2 ** 27;
 const MAX_BLOCK = 2 ** 17;
-const RLE_BLOCK = 1;
+const [RLE_BLOCK, COMPRESSED_BLOCK] = [1, 2];
 
 let hashes: ReturnType<typeof xxhash> | undefined;
 
@@ -47,7 +48,9 @@ async function* readFrame(reader: BlockReader, magic: Buffer): Blocks {
     const fields = start.readUIntLE(0, 3);
     if (fields >> 3 > MAX_BLOCK) throw damaged('a block is too large');
     last = (fields & 1) === 1;
-    const body = await need(reader, ((fields >> 1) & 3) === RLE_BLOCK ? 1 : fields >> 3);
+    const type = (fields >> 1) & 3;
+    const body = await need(reader, type === RLE_BLOCK ? 1 : fields >> 3);
+    if (type === COMPRESSED_BLOCK && hasEndlessWeights(body)) throw damaged('a Huffman table is wrong');
     const checksum = await need(reader, last && checksummed ? 4 : 0);
     try {
       decoder.push(Buffer.concat([start, body, checksum]), last);

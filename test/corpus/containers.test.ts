@@ -52,6 +52,11 @@ test('a zstd frame cannot ask for gigabytes', async () => {
   ]);
 });
 
+test('a zstd block cannot loop for ever', async () => {
+  const frame = Buffer.from('28b52ffd0000650000a2000204f003ffff01010100', 'hex');
+  expect((await read('a.zst', frame)).texts).toEqual([{ problem: expect.stringContaining('Huffman table') }]);
+});
+
 const parquet = (columns, options = {}) =>
   Buffer.from(
     parquetWriteBuffer({
