@@ -20,7 +20,7 @@ export interface PlanOptions {
 export interface Draft {
   plan: Plan;
   /** Moves the copies of stdin and pipes to where the plan says they are. */
-  keepStreams(): Promise<void>;
+  keepStreams: () => Promise<void>;
 }
 
 export async function makePlan(

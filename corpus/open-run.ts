@@ -74,8 +74,9 @@ function otherRecipe(made: Plan | Manifest, recipe: Recipe, skipErrors: boolean)
 
 /** By content, so inputs may be moved or copied. */
 function otherInputs(made: Plan | Manifest, { inputs, tasks }: Plan): string | undefined {
-  if (made.inputs.length !== inputs.length)
+  if (made.inputs.length !== inputs.length) {
     return `other inputs (${made.inputs.length} of them, not ${inputs.length})`;
+  }
   const at = inputs.findIndex(
     ({ sha256, format }, i) => sha256 !== made.inputs[i].sha256 || format !== made.inputs[i].format,
   );

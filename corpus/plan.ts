@@ -49,7 +49,11 @@ export function makeTasks(recipe: Recipe, inputs: Input[], pieces: Piece[][], ta
   let bytes = Infinity;
   pieces.forEach((ofInput, input) => {
     for (const piece of ofInput) {
-      if ((bytes += piece.bytes) > taskBytes) [groups[groups.length], bytes] = [[], piece.bytes];
+      bytes += piece.bytes;
+      if (bytes > taskBytes) {
+        groups.push([]);
+        bytes = piece.bytes;
+      }
       groups[groups.length - 1].push({ ...piece, input });
     }
   });

@@ -71,9 +71,9 @@ export async function runTask(
           if (entries++ < resumeAt) continue;
           shardBytes += entry.bytes;
           if ('text' in entry) await writer.add(entry, piece.input);
-          else if (plan.skipErrors)
+          else if (plan.skipErrors) {
             await writer.skip({ source: input.name, line: entry.line, reason: entry.problem });
-          else {
+          } else {
             await folder.markStopped(lease, piece.input);
             throw recordError(input.name, input.format === 'parquet' ? 'row' : 'line', entry);
           }

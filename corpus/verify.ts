@@ -46,8 +46,9 @@ export async function verifyCorpus(
 export async function checkFiles(folder: string, files: StoredFile[], hash: boolean): Promise<void> {
   for (const file of files) {
     const problem = await problemOf(folder, file, hash);
-    if (problem)
+    if (problem) {
       throw new TokunError('invalid_corpus', `${JSON.stringify(join(folder, file.name))} is ${problem}.`);
+    }
   }
 }
 

@@ -107,7 +107,9 @@ function sampleOf(bytes: Buffer): Buffer {
     const part = bytes.subarray(start, end);
     // The last of a long file's head may end inside a character.
     const cutShort = end >= bytes.length && size > 0 && bytes.at(-1)! > 0x7f;
-    if (!cutShort && part.some((byte) => byte > 0x7f)) size += parts[parts.push(part) - 1].length;
+    if (cutShort || part.every((byte) => byte <= 0x7f)) continue;
+    parts.push(part);
+    size += part.length;
   }
   return Buffer.concat(parts);
 }

@@ -78,8 +78,9 @@ export function startsWithHeader(head: Buffer, field = DEFAULT_FIELD): boolean {
       MAX_ROWS_ABOVE_HEADER,
     );
     const names = first?.names ?? [];
-    if (names.length < 2 || [field, DEFAULT_FIELD, 'id'].every((name) => findField(names, name) < 0))
+    if (names.length < 2 || [field, DEFAULT_FIELD, 'id'].every((name) => findField(names, name) < 0)) {
       return false;
+    }
     const words = names.every((name) => /^\s*[\w.-]*\s*$/.test(name));
     if (words && first.filled > 1 && findField(names, field) >= 0) return true;
     const rows = rest.filter(({ filled }) => filled > 0);

@@ -13,7 +13,7 @@ import {
   type Syntax,
 } from './frames.js';
 
-export const dialectSchema = z.object({
+const dialectSchema = z.object({
   /** Empty for one column, whose cell is then the whole line. */
   delimiter: z.string().max(1),
   /** False where quotes are ordinary characters, as in most TSV. */
@@ -104,10 +104,11 @@ export function splitRow(frame: Buffer, { delimiter, quoted, padded }: Dialect):
       cells.push({ bytes: row.subarray(start + padding, end), quoted: false });
     } else if (row.subarray(closing + 1, end).every(isSpace)) {
       cells.push({ bytes: row.subarray(first + 1, closing), quoted: true });
-    } else
+    } else {
       throw new Problem(
         'has text after a closing quote: double each quote inside a quoted cell, or give --literal-quotes',
       );
+    }
   }
   return cells;
 }
@@ -129,5 +130,10 @@ function cellText(cell: Cell): Text {
   const text = textOf(cell.bytes);
   if (!cell.quoted) return text;
   let second = false; // a part may end between the two quotes of a pair
-  return mapText(text, (part) => part.replaceAll('"', () => ((second = !second) ? '"' : '')));
+  return mapText(text, (part) =>
+    part.replaceAll('"', () => {
+      second = !second;
+      return second ? '"' : '';
+    }),
+  );
 }

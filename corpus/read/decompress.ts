@@ -18,7 +18,10 @@ export function compressionOf(head: Buffer): Compression | undefined {
 }
 
 export async function* decompress(blocks: Blocks, compression: Compression | undefined): Blocks {
-  if (!compression) return yield* blocks;
+  if (!compression) {
+    yield* blocks;
+    return;
+  }
   const reader = new BlockReader(blocks);
   try {
     yield* compression === 'gzip' ? gunzip(reader) : unzstd(reader);

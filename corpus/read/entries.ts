@@ -10,14 +10,16 @@ import { toUtf8 } from './transcode.js';
 
 /** Yields them a block at a time. */
 export async function* readPiece(input: Input, piece: Piece, options: ReadOptions): AsyncIterable<Entry[]> {
-  if (input.problem) return yield [{ line: 1, bytes: piece.bytes, problem: input.problem }];
-  if (input.format === 'parquet') {
+  if (input.problem) {
+    yield [{ line: 1, bytes: piece.bytes, problem: input.problem }];
+  } else if (input.format === 'parquet') {
     const { readParquet } = await import('./parquet.js');
-    return yield* readParquet(input, piece, options.maxRecordBytes);
+    yield* readParquet(input, piece, options.maxRecordBytes);
+  } else {
+    const text = toUtf8(decompress(readBlocks(input.path, piece.seek), input.compression), input.encoding);
+    const blocks = sliceBlocks(text, piece.skip, piece.count);
+    yield* parseBlocks(blocks, input, options, { line: piece.line, toEnd: piece.count === undefined });
   }
-  const text = toUtf8(decompress(readBlocks(input.path, piece.seek), input.compression), input.encoding);
-  const blocks = sliceBlocks(text, piece.skip, piece.count);
-  yield* parseBlocks(blocks, input, options, { line: piece.line, toEnd: piece.count === undefined });
 }
 
 export async function* parseBlocks(

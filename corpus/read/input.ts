@@ -10,7 +10,7 @@ import { TEXT_SYNTAXES } from './text.js';
 
 const count = z.int().min(0);
 
-export const readingSchema = z.object({
+const readingSchema = z.object({
   format: z.enum(['text', 'json', 'csv', 'parquet']),
   compression: z.enum(COMPRESSIONS).optional(),
   encoding: z.string(),

@@ -75,7 +75,7 @@ function outline(bytes: Buffer, long: Map<string, Buffer>): string {
     }
     json += bytes.toString('utf8', copied, end);
   };
-  for (let start = 0, end = -1; (start = bytes.indexOf(QUOTE, end + 1) + 1) > 0;) {
+  for (let start, end = -1; (start = bytes.indexOf(QUOTE, end + 1) + 1) > 0;) {
     for (end = start; end < bytes.length && bytes[end] !== QUOTE; end++) if (bytes[end] === BACKSLASH) end++;
     if (end - start <= LONG_STRING_BYTES) continue;
     copy(start);

@@ -89,8 +89,9 @@ async function readHeader(handle: FileHandle, at: number, end: number): Promise<
     const page = header.data_page_header ?? header.data_page_header_v2 ?? header.dictionary_page_header;
     const within = (value: number | undefined, most: number): value is number =>
       value! >= 0 && value! <= most;
-    if (!within(header.compressed_page_size, end - start) || !within(page?.num_values, MAX_PAGE_VALUES))
+    if (!within(header.compressed_page_size, end - start) || !within(page?.num_values, MAX_PAGE_VALUES)) {
       break;
+    }
     if (!within(header.uncompressed_page_size, MAX_PAGE_BYTES)) throw new Error('a page is over 1 GiB');
     return { header, start, values: page.num_values };
   }

@@ -54,8 +54,9 @@ async function unpackPage(
   const levels = v2 ? v2.repetition_levels_byte_length + v2.definition_levels_byte_length : 0;
   const size = header.uncompressed_page_size - levels;
   const parts = size > 0 ? await unpack(stored.subarray(levels), size, codec) : [];
-  if (parts.reduce((sum, { length }) => sum + length, 0) !== size)
+  if (parts.reduce((sum, { length }) => sum + length, 0) !== size) {
     throw new Error('a page has the wrong size');
+  }
 
   const page = new Uint8Array(levels + size);
   let at = 0;

@@ -36,8 +36,9 @@ export async function surveyParquet(
       const bytes = Number(
         chunk.size_statistics?.unencoded_byte_array_data_bytes ?? chunk.total_uncompressed_size,
       );
-      if (!(rows >= 0 && rows < 2 ** 40 && bytes >= 0 && bytes < 2 ** 40))
+      if (!(rows >= 0 && rows < 2 ** 40 && bytes >= 0 && bytes < 2 ** 40)) {
         throw new Error('its sizes are wrong');
+      }
       const step = Math.ceil(rows / Math.min(Math.ceil((bytes + rows) / taskBytes), 4096));
       for (let row = 0; row < rows; row += step) {
         const count = Math.min(step, rows - row);

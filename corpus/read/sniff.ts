@@ -137,8 +137,9 @@ function chooseEncoding(name: string, bytes: Buffer, given: string | undefined):
 
 /** For stdin, and names that say nothing. */
 function guessFormat(body: Buffer, field: string | undefined): Reading['format'] {
-  if (/^\s*(\{\s*"(?:[^"\\\n]|\\.)*"\s*:|\[\s*(\{\s*"|"))/.test(body.toString('latin1', 0, 4096)))
+  if (/^\s*(\{\s*"(?:[^"\\\n]|\\.)*"\s*:|\[\s*(\{\s*"|"))/.test(body.toString('latin1', 0, 4096))) {
     return 'json';
+  }
   return startsWithHeader(body, field) || (field !== undefined && findNamedHeader(body, field))
     ? 'csv'
     : 'text';

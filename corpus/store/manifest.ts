@@ -77,8 +77,9 @@ export async function findManifest(folder: string): Promise<Manifest | undefined
   ) {
     throw invalidFile(path, "has counts that are not the sums of its shards'");
   }
-  if (manifest.dtype === 'int8' && !manifest.scale)
+  if (manifest.dtype === 'int8' && !manifest.scale) {
     throw invalidFile(path, 'lacks the scale of its int8 values');
+  }
   return manifest;
 }
 

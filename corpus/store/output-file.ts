@@ -16,7 +16,9 @@ export class OutputFile {
   }
 
   append(bytes: Uint8Array): Promise<void> {
-    return this.write(bytes, (this.bytes += bytes.length) - bytes.length);
+    const position = this.bytes;
+    this.bytes += bytes.length;
+    return this.write(bytes, position);
   }
 
   /** Makes the file durable, and describes it. */

@@ -32,8 +32,9 @@ export async function* readShard(folder: string, manifest: Manifest, shard: Shar
     header: Buffer,
     rest: number,
   ): Promise<void> => {
-    if (file.bytes !== header.length + rest || !header.equals(await reader.take(header.length)))
+    if (file.bytes !== header.length + rest || !header.equals(await reader.take(header.length))) {
       throw unfit(file);
+    }
   };
   const rowAt = async (document: number): Promise<IndexRow | undefined> =>
     document < shard.documents ? readIndexRow(await index.take(INDEX_ROW_BYTES)) : undefined;

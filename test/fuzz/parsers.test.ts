@@ -99,8 +99,9 @@ test.each([
     for (const { text = '', id = '0', problem = '' } of entries) {
       expect(() => JSON.parse(id)).not.toThrow();
       expect(problem).not.toContain('\n');
-      if (text.includes('\ufffd'))
+      if (text.includes('\ufffd')) {
         expect(bytes.includes('\ufffd') || bytes.includes('\ufffd', 'utf16le')).toBe(true);
+      }
     }
     if (name.includes('parquet')) return; // damage there ends a piece, so pieces change what is lost
     expect((await readAs(path(name), bytes, { split, taskBytes: 20 })).entries).toEqual(entries);

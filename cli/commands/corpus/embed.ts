@@ -24,8 +24,9 @@ const modelFlags = addModelFlags(embedCommand);
 embedCommand.action(async (given: string[]) => {
   const [settings, options] = [flags(), modelFlags()];
   const inputs = given.length > 0 ? given : ['-'];
-  if (inputs.includes('-') && process.stdin.isTTY)
+  if (inputs.includes('-') && process.stdin.isTTY) {
     console.error('tokun: reading standard input; end it with Ctrl-D');
+  }
   const { embedCorpus } = await import('../../../corpus/embed.js');
 
   let progress = new Progress('bytes');
