@@ -1,6 +1,6 @@
 // Delimited text, after RFC 4180. Its own scanner, not a library's, because tasks start at exact offsets.
 import { z } from 'zod';
-import { mapText, Problem, textOf, type Text } from './document.js';
+import { checkIdSize, mapText, Problem, textOf, type Text } from './document.js';
 import {
   CR,
   isSpace,
@@ -13,7 +13,7 @@ import {
   type Syntax,
 } from './frames.js';
 
-export const dialectSchema = z.object({
+const dialectSchema = z.object({
   /** Empty for one column, whose cell is then the whole line. */
   delimiter: z.string().max(1),
   /** False where quotes are ordinary characters, as in most TSV. */
@@ -61,8 +61,10 @@ export function csvSyntax(table: Table): Syntax {
         const count = `${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}`;
         throw new Problem(`has ${count}, but the header has ${columns}`);
       }
-      const id = idColumn < 0 || isBlank(cells[idColumn]) ? undefined : cellString(cells[idColumn]);
-      return { text: cellText(cells[textColumn]), id: id === undefined ? id : JSON.stringify(id) };
+      const text = cellText(cells[textColumn]);
+      if (idColumn < 0 || isBlank(cells[idColumn])) return { text };
+      checkIdSize(cells[idColumn].bytes);
+      return { text, id: JSON.stringify(cellString(cells[idColumn])) };
     },
   };
 }
@@ -102,7 +104,11 @@ export function splitRow(frame: Buffer, { delimiter, quoted, padded }: Dialect):
       cells.push({ bytes: row.subarray(start + padding, end), quoted: false });
     } else if (row.subarray(closing + 1, end).every(isSpace)) {
       cells.push({ bytes: row.subarray(first + 1, closing), quoted: true });
-    } else throw new Problem('has text after a closing quote: a quote inside a quoted cell must be doubled');
+    } else {
+      throw new Problem(
+        'has text after a closing quote: double each quote inside a quoted cell, or give --literal-quotes',
+      );
+    }
   }
   return cells;
 }
@@ -124,5 +130,10 @@ function cellText(cell: Cell): Text {
   const text = textOf(cell.bytes);
   if (!cell.quoted) return text;
   let second = false; // a part may end between the two quotes of a pair
-  return mapText(text, (part) => part.replaceAll('"', () => ((second = !second) ? '"' : '')));
+  return mapText(text, (part) =>
+    part.replaceAll('"', () => {
+      second = !second;
+      return second ? '"' : '';
+    }),
+  );
 }

@@ -6,12 +6,12 @@ import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../pipeline/npy.js';
 import { countTokens } from '../../pipeline/text.js';
 import { BlockReader, readBlocks } from '../read/blocks.js';
+import { MAX_ID_BYTES } from '../read/document.js';
 import { invalidFile } from './json-file.js';
 import type { Manifest, Shard, StoredFile } from './manifest.js';
 import { INDEX_ROW_BYTES, indexHeader, readIndexRow, type IndexRow } from './shard-index.js';
 
 const SLICE_TOKENS = 1024;
-const MAX_ID_BYTES = 2 ** 24;
 
 export interface Slice {
   embeddings: Float32Array;
@@ -32,8 +32,9 @@ export async function* readShard(folder: string, manifest: Manifest, shard: Shar
     header: Buffer,
     rest: number,
   ): Promise<void> => {
-    if (file.bytes !== header.length + rest || !header.equals(await reader.take(header.length)))
+    if (file.bytes !== header.length + rest || !header.equals(await reader.take(header.length))) {
       throw unfit(file);
+    }
   };
   const rowAt = async (document: number): Promise<IndexRow | undefined> =>
     document < shard.documents ? readIndexRow(await index.take(INDEX_ROW_BYTES)) : undefined;

@@ -66,6 +66,7 @@ const parquet = (codec) =>
   Buffer.from(
     parquetWriteBuffer({
       codec,
+      compressors: { GZIP: gzipSync },
       columnData: ['id', 'text'].map((name) => ({
         name,
         data: [...rows, ...rows, ...rows].map((row) => row[name]),
@@ -90,6 +91,7 @@ test.each([
   ],
   ['a.parquet', parquet('UNCOMPRESSED')],
   ['snappy.parquet', parquet('SNAPPY')],
+  ['gzip.parquet', parquet('GZIP')],
 ])('records in %s', async (name, content) => {
   await fuzz(40, ['missing_field', 'invalid_text_encoding'], async (random) => {
     const [bytes, split] = [mutate(Buffer.from(content), random), ['line', 'paragraph'][random.below(2)]];
@@ -97,8 +99,9 @@ test.each([
     for (const { text = '', id = '0', problem = '' } of entries) {
       expect(() => JSON.parse(id)).not.toThrow();
       expect(problem).not.toContain('\n');
-      if (text.includes('\ufffd'))
+      if (text.includes('\ufffd')) {
         expect(bytes.includes('\ufffd') || bytes.includes('\ufffd', 'utf16le')).toBe(true);
+      }
     }
     if (name.includes('parquet')) return; // damage there ends a piece, so pieces change what is lost
     expect((await readAs(path(name), bytes, { split, taskBytes: 20 })).entries).toEqual(entries);

@@ -9,6 +9,11 @@ import { addModelFlags, withTokun } from '../../model-flags.js';
 import { Progress } from '../../progress.js';
 
 const MAX_NOTICES = 20;
+const HOLDUPS = {
+  run: 'another run on this folder',
+  workers: 'a tokun corpus worker',
+  redis: 'Redis to answer',
+};
 
 export const embedCommand = new Command('embed')
   .description('embed text, JSON, CSV or Parquet into .npy shards; run it again to resume')
@@ -19,8 +24,9 @@ const modelFlags = addModelFlags(embedCommand);
 embedCommand.action(async (given: string[]) => {
   const [settings, options] = [flags(), modelFlags()];
   const inputs = given.length > 0 ? given : ['-'];
-  if (inputs.includes('-') && process.stdin.isTTY)
+  if (inputs.includes('-') && process.stdin.isTTY) {
     console.error('tokun: reading standard input; end it with Ctrl-D');
+  }
   const { embedCorpus } = await import('../../../corpus/embed.js');
 
   let progress = new Progress('bytes');
@@ -31,13 +37,7 @@ embedCommand.action(async (given: string[]) => {
     }
     if (event.type === 'progress') return progress.update(event.done, event.total);
     progress.interrupt();
-    if (event.type === 'waiting') {
-      return console.error(
-        event.for === 'run'
-          ? 'Waiting for another run on this folder.'
-          : 'Waiting for a tokun corpus worker.',
-      );
-    }
+    if (event.type === 'waiting') return console.error(`Waiting for ${HOLDUPS[event.for]}.`);
     for (const line of describePlan(event, settings)) console.error(line);
     progress = new Progress('bytes');
   };
