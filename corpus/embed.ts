@@ -85,7 +85,9 @@ function checkSharing({ rank, worldSize, redis }: CorpusSettings, inputs: readon
 
 function recipeOf({ model, int8Scale, tokenCharacters }: TokunInfo, settings: CorpusSettings): Recipe {
   const { dtype, encoding } = settings;
-  const options = readOptions.parse({ ...settings, encoding: encoding && charsetName(encoding) });
+  // Python's utf-8-sig drops a byte-order mark, as every encoding here does.
+  const charset = encoding && charsetName(encoding.replace(/^(utf[-_]?8)[-_]sig$/i, '$1'));
+  const options = readOptions.parse({ ...settings, encoding: charset });
   const scale = dtype === 'int8' ? int8Scale : undefined;
   return { format: CORPUS_FORMAT, model, dim: DIM, dtype, scale, tokenCharacters, options };
 }

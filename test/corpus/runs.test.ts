@@ -57,6 +57,14 @@ test.each(['float32', 'float16', 'int8'])(
   },
 );
 
+test('--encoding takes the names that Python users know', async () => {
+  const { inputs } = await embed(file('sig.txt', '\ufeffé'), 'sig', { encoding: 'utf-8-sig' });
+  expect([inputs[0].encoding, (await decoded('sig'))[0].text]).toEqual(['utf-8', 'é']);
+  await expect(embed(path('sig.txt'), 'sig', { encoding: 'klingon' })).rejects.toMatchObject({
+    code: 'unsupported_charset',
+  });
+});
+
 test('a long document is embedded in slices, as if whole', async () => {
   const text = `x${'é🙂\r\n'.repeat(36_000)}`;
   const { shards, characters } = await embed(file('long.txt', text), 'long', { split: 'file' });
