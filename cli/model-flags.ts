@@ -14,10 +14,6 @@ export function addModelFlags(command: Command): () => z.output<typeof modelOpti
 export async function withTokun<T>(options: LoadOptions, use: (tokun: Tokun) => Promise<T>): Promise<T> {
   const tokun = await Tokun.load(options);
   try {
-    const native = tokun.info.skipped.find(({ backend }) => backend === 'native');
-    if (native && !tokun.info.gpu) {
-      console.error(`tokun: using the slower wasm engine, not the native one: ${native.reason}`);
-    }
     return await use(tokun);
   } finally {
     await tokun.dispose();

@@ -1,5 +1,7 @@
 import { Command } from 'commander';
 import { VERSION } from '../index.js';
+import { reportFallbackWith } from '../model/engines/fallback-notice.js';
+import { buildCommand } from './commands/build.js';
 import { convertCommand } from './commands/convert.js';
 import { corpusCommand } from './commands/corpus.js';
 import { decodeCommand } from './commands/decode.js';
@@ -22,6 +24,10 @@ export const program = new Command('tokun')
           .replaceAll('\n', ' ')}\n`,
       ),
   })
+  .hook('preAction', (_, command) => {
+    // These two list the engines that were passed over themselves, the server as JSON.
+    reportFallbackWith(command === serveCommand || command === infoCommand ? undefined : console.error);
+  })
   .exitOverride();
 for (const command of [
   serveCommand,
@@ -33,6 +39,7 @@ for (const command of [
   evalCommand,
   convertCommand,
   infoCommand,
+  buildCommand,
 ]) {
   program.addCommand(command);
   for (const each of [command, ...command.commands]) each.copyInheritedSettings(program);

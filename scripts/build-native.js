@@ -1,7 +1,7 @@
 // Builds the native engine. A failure is one line and exit code 0, so that it never fails an install,
-// unless --strict asks for the compiler's whole complaint and exit code 1.
+// unless --strict asks for the compiler's whole complaint and exit code 1. That leaves an earlier build alone.
 import { rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { compileNative } from './compile-native.js';
 import { ROOT } from './shell.js';
 
@@ -11,15 +11,18 @@ try {
   if (process.platform === 'win32') throw new Error('it needs POSIX threads, as in WSL');
   compileNative({ output });
 } catch (error) {
-  const { message } = /** @type {Error} */ (error);
-  rmSync(output, { force: true }); // an older build may not fit this version
+  const { code, message } = /** @type {NodeJS.ErrnoException} */ (error);
   if (process.argv.includes('--strict')) {
-    console.error(message);
+    const advice = code
+      ? `It needs to write to ${dirname(output)}.`
+      : 'It needs GCC or Clang, which CC may name.';
+    console.error(`tokun: the native engine was not built (${message}). ${advice}`);
     process.exitCode = 1;
   } else {
+    rmSync(output, { force: true }); // an older build may not fit this version
     console.error(
       `tokun: the native engine was not built (${message.split('\n')[0]}), so the slower wasm engine will run. ` +
-        'It needs GCC or Clang.',
+        'With GCC or Clang installed, run `npx --no-install tokun build`.',
     );
   }
 }

@@ -1,5 +1,5 @@
 // Installs and builds whatever is missing or stale. With nothing to do, it only reads the sources.
-// With --strict, it fails if the native engine cannot be built.
+// With --strict, it fails if the native engine cannot be built. With --no-native, it does not try.
 import { createHash } from 'node:crypto';
 import {
   chmodSync,
@@ -12,7 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { installPackages, main, ROOT, run } from './shell.js';
+import { hasSources, installPackages, main, ROOT, run } from './shell.js';
 
 const TSC = 'node_modules/typescript/bin/tsc';
 
@@ -63,6 +63,7 @@ function packagesInstalled() {
 }
 
 await main(() => {
+  if (!hasSources()) return; // an installed package comes compiled, and its packages are not ours to replace
   process.chdir(ROOT);
   if (!packagesInstalled()) {
     // As npm's `prepare` step, it must not call npm again. Packages are then missing only by --omit=dev.
@@ -70,11 +71,13 @@ await main(() => {
     console.error('tokun: installing packages');
     installPackages();
   }
-  refresh('native', {
-    product: 'build/tokun.node',
-    sources: fingerprint(['model/engines/native', 'scripts/compile-native.js'], /\.(c|h|js)$/),
-    make: () => run(process.execPath, ['scripts/build-native.js', ...process.argv.slice(2)]),
-  });
+  if (!process.argv.includes('--no-native')) {
+    refresh('native', {
+      product: 'build/tokun.node',
+      sources: fingerprint(['model/engines/native', 'scripts/compile-native.js'], /\.(c|h|js)$/),
+      make: () => run(process.execPath, ['scripts/build-native.js', ...process.argv.slice(2)]),
+    });
+  }
   refresh('typescript', {
     product: 'dist/cli/main.js',
     sources: fingerprint(

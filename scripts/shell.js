@@ -1,8 +1,13 @@
 // What the set-up scripts share. They are JavaScript because they run before anything is compiled.
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+
+/** True in a clone, and false in an installed package. */
+export const hasSources = () => existsSync(join(ROOT, 'tsconfig.json'));
 
 /**
  * Runs a command in the project's folder, with its output on stderr. Throws if it fails.

@@ -1,26 +1,76 @@
-import { cpSync, existsSync, symlinkSync } from 'node:fs';
-import { expect, test } from 'vitest';
+// An installed copy whose addon is not built. test/install.test.ts has real installs.
+import { cpSync, existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { ServerProcess } from '../bench/server-process.js';
 import { packageFile } from '../model/package-files.js';
 import { scratchFolder } from './support/scratch.js';
 import { execute } from './support/tools.js';
 
 const path = scratchFolder();
+const BUILD = '`npx --no-install tokun build`';
+const node = (args, env = {}) =>
+  execute(process.execPath, args, { cwd: path(), env: { ...process.env, ...env } });
+const withoutCompiler = (...args) => node(args, { CC: 'no-such-compiler' });
+const tokun = (...args) => node(['scripts/tokun.js', ...args]);
+const linesWith = (text, part) => text.split('\n').filter((line) => line.includes(part));
 
-test('without a compiler, installing succeeds with one line, and the wasm engine runs', async () => {
-  for (const part of ['package.json', 'dist', 'scripts', 'model/engines']) {
+beforeAll(() => {
+  for (const part of ['package.json', 'dist', 'scripts', 'model/engines', 'server/playground/public']) {
     cpSync(packageFile(part), path(part), { recursive: true });
   }
   for (const part of ['node_modules', 'weights']) symlinkSync(packageFile(part), path(part));
-  const node = (...args) =>
-    execute(process.execPath, args, { cwd: path(), env: { ...process.env, CC: 'no-such-compiler' } });
+});
+beforeEach(() => rmSync(path('build'), { recursive: true, force: true }));
 
-  expect((await node('scripts/build-native.js')).stderr).toMatch(
-    /^tokun: .*no-such-compiler was not found.*wasm.*\n$/,
+test('without a compiler, installing succeeds with one line, and the wasm engine runs', async () => {
+  expect((await withoutCompiler('scripts/build-native.js')).stderr).toMatch(
+    /^tokun: .*no-such-compiler was not found.*wasm.*tokun build.*\n$/,
   );
   expect(existsSync(path('build/tokun.node'))).toBe(false);
-  await expect(node('scripts/build-native.js', '--strict')).rejects.toMatchObject({ code: 1 });
-  expect(JSON.parse((await node('dist/cli/main.js', 'roundtrip', 'hi')).stdout).lossless).toBe(true);
-  await expect(node('dist/cli/main.js', 'embed', 'hi', '--backend', 'native')).rejects.toThrow(
-    'it is not built',
-  );
+  await expect(withoutCompiler('scripts/build-native.js', '--strict')).rejects.toMatchObject({ code: 1 });
+
+  const { stdout, stderr } = await tokun('roundtrip', 'hi');
+  expect(JSON.parse(stdout).lossless).toBe(true);
+  expect(stderr).toMatch(/^tokun: using the slower wasm engine.*tokun build`\n$/);
+  await expect(tokun('embed', 'hi', '--backend', 'native')).rejects.toThrow('it is not built');
+});
+
+test('the library warns once, and not at all if wasm was asked for', async () => {
+  const load = (options) =>
+    node([
+      '--input-type=module',
+      '-e',
+      `import { Tokun } from 'tokun'; await Tokun.load(${options}); await Tokun.load(${options});`,
+    ]);
+  expect(linesWith((await load('')).stderr, BUILD)).toEqual([
+    expect.stringContaining('[TOKUN_WASM_FALLBACK]'),
+  ]);
+  expect((await load("{ backend: 'wasm' }")).stderr).toBe('');
+});
+
+test('the server says it once, and its log stays JSON', async () => {
+  const server = await ServerProcess.run([process.execPath, 'scripts/tokun.js', 'serve', '--port', '0'], {
+    cwd: path(),
+  });
+  onTestFinished(() => void server.child.kill('SIGKILL'));
+  await expect.poll(() => server.log).toContain('serving on the wasm engine');
+  expect(await server.stop()).toBe(0);
+  const messages = server.log
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line).msg);
+  expect(messages.filter((message) => message.includes(BUILD))).toHaveLength(1);
+});
+
+test('`tokun build` replaces an addon that does not load, and keeps a good one when it fails', async () => {
+  mkdirSync(path('build'));
+  writeFileSync(path('build/tokun.node'), 'for another machine');
+  expect((await tokun('roundtrip', 'hi')).stderr).toMatch(/it did not load .*tokun build`\n$/);
+
+  expect((await tokun('build')).stdout).toMatch(/^Built the native engine: .+\n$/);
+  await expect(withoutCompiler('scripts/tokun.js', 'build')).rejects.toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^tokun: .*no-such-compiler was not found.*GCC or Clang.*\n$/),
+  });
+  expect(await tokun('roundtrip', 'hi', '--backend', 'native')).toMatchObject({ stderr: '' });
 });

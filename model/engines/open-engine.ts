@@ -1,6 +1,7 @@
 import { reasonOf, TokunError } from '../../pipeline/errors.js';
 import type { Weights } from '../weights.js';
 import { ENGINE_NAMES, type Engine, type EngineName, type EngineOptions } from './engine.js';
+import { noteFallback } from './fallback-notice.js';
 import { NativeEngine } from './native/native-engine.js';
 import { selfTest } from './self-test.js';
 import { hasNvidiaDriver } from './tfjs/nvidia.js';
@@ -30,7 +31,10 @@ export async function openEngine(
     const requireGpu =
       options.requireGpu || (backend === 'auto' && (name === 'tensorflow' || name === 'webgpu'));
     try {
-      return { engine: await openTested(name, weights, { ...options, requireGpu }), skipped };
+      const engine = await openTested(name, weights, { ...options, requireGpu });
+      const native = skipped.find(({ backend }) => backend === 'native');
+      if (native && name === 'wasm') noteFallback(native.reason);
+      return { engine, skipped };
     } catch (error) {
       skipped.push({ backend: name, reason: reasonOf(error) });
     }

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { concatenate } from '../../../pipeline/arrays.js';
 import type { Quantized } from '../../../pipeline/dtypes.js';
+import { reasonOf } from '../../../pipeline/errors.js';
 import { tensorShapes } from '../../config.js';
 import { packageFile } from '../../package-files.js';
 import type { Weights } from '../../weights.js';
@@ -22,14 +23,18 @@ export interface Addon {
   release(network: Network): void;
 }
 
+// Without the flag, npx in the wrong folder would offer whatever the registry has under this name.
+const REMEDY = 'with GCC or Clang installed, run `npx --no-install tokun build`';
+
 export function loadAddon(): Addon {
   const path = packageFile('build/tokun.node');
-  if (!existsSync(path)) {
-    throw new Error(
-      'it is not built: install GCC or Clang, then run `npm rebuild tokun`, or `npm run setup` in a clone',
-    );
+  if (!existsSync(path)) throw new Error(`it is not built: ${REMEDY}`);
+  try {
+    return createRequire(import.meta.url)(path) as Addon;
+  } catch (error) {
+    // As when node_modules was copied from another kind of machine.
+    throw new Error(`it did not load (${reasonOf(error)}): ${REMEDY}`, { cause: error });
   }
-  return createRequire(import.meta.url)(path) as Addon;
 }
 
 /** Every tensor, end to end, as `create` takes them. */

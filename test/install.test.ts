@@ -1,0 +1,149 @@
+// Installs the working tree as users do, into empty folders outside it.
+import { once } from 'node:events';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { globSync } from 'tinyglobby';
+import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { ServerProcess } from '../bench/server-process.js';
+import { packageFile } from '../model/package-files.js';
+import { scratchFolder } from './support/scratch.js';
+import { client } from './support/service.js';
+import { execute } from './support/tools.js';
+
+const path = scratchFolder();
+const ROOT = packageFile('.');
+const TEXT = 'Une unité lexicale 🙂';
+const BUILD = 'npx --no-install tokun build';
+const PROGRAM = `
+import { Tokun, type Embedded } from 'tokun';
+import { decodeCorpus } from 'tokun/corpus';
+import { Merge, tf, useBackend } from 'tokun/layers';
+
+const tokun: Tokun = await Tokun.load();
+const documents: Embedded[] = await tokun.embed(['${TEXT}']);
+const texts: string[] = await tokun.decode(documents);
+for await (const { text } of decodeCorpus(tokun, 'corpus')) texts.push(text);
+await tokun.dispose();
+await useBackend('wasm');
+const { shape } = new Merge({}).apply(tf.zeros([1, 2, 3])) as tf.Tensor;
+// @ts-expect-error: so the types are not any
+const backend: number = tokun.info.backend;
+console.log(JSON.stringify({ backend, texts, shape }));
+`;
+
+// The optional TensorFlow binding's install script downloads hundreds of megabytes. This mirror hangs up, and
+// npm then goes on without the binding.
+const mirror = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+await once(mirror, 'listening');
+afterAll(() => void mirror.close());
+
+const env = {
+  // Under `npm test`, these variables would point npm at this checkout.
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV|VITEST)/.test(name)),
+  ),
+  TFJS_NODE_CDN_STORAGE: `http://127.0.0.1:${mirror.address().port}/`,
+  npm_config_prefer_offline: 'true',
+  npm_config_audit: 'false',
+};
+const shell = (cwd, script, ...args) => execute('sh', ['-ec', script, 'sh', ...args], { cwd, env });
+
+async function pack() {
+  const { stdout } = await shell(ROOT, 'npm pack --ignore-scripts --json --pack-destination "$1"', path());
+  return Object.values(JSON.parse(stdout))[0];
+}
+
+/** A repository of one commit, so that neither this checkout's history nor its branch matters. */
+async function gitUrl() {
+  const repository = path('repository');
+  if (!existsSync(repository)) {
+    const { stdout } = await shell(ROOT, 'git ls-files -z --cached --others --exclude-standard');
+    for (const file of stdout.split('\0').filter((file) => file && existsSync(join(ROOT, file)))) {
+      cpSync(join(ROOT, file), join(repository, file));
+    }
+    const git = 'git -c user.name=test -c user.email=test@example.com -c commit.gpgsign=false';
+    await shell(repository, `git init -q && git add -A && ${git} commit -q --no-verify -m Test`);
+  }
+  return `git+${pathToFileURL(repository)}`;
+}
+
+async function install(name, source, flags = '') {
+  const cwd = path(name);
+  mkdirSync(cwd);
+  writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
+  await shell(cwd, `npm install --omit=optional ${flags} "$1"`, source);
+  return cwd;
+}
+
+/** Uses the server, the command line and the library. Gives what the last two wrote to stderr. */
+async function expectToWork(cwd, backend) {
+  const bin = join(cwd, 'node_modules/.bin/tokun');
+  const server = await ServerProcess.run([bin, 'serve', '--port', '0'], { cwd, env });
+  onTestFinished(() => void server.child.kill('SIGKILL'));
+  const api = client(server.url);
+  expect((await (await api.get('/info')).json()).backend).toBe(backend);
+  expect((await api.json('/v1/decode', await api.json('/v1/embed', { input: TEXT }))).data[0].text).toBe(
+    TEXT,
+  );
+  for (const page of ['/', '/playground/main.js', '/docs']) expect((await api.get(page)).status).toBe(200);
+  expect(await server.stop()).toBe(0);
+
+  writeFileSync(join(cwd, 'input.txt'), TEXT);
+  const cli = await shell(cwd, 'npx --no-install tokun corpus embed input.txt --out corpus');
+
+  writeFileSync(join(cwd, 'program.ts'), PROGRAM);
+  const tsc = packageFile('node_modules/typescript/bin/tsc');
+  await shell(cwd, '"$1" --strict --module nodenext --target es2022 program.ts >&2', tsc);
+  const library = await shell(cwd, 'node program.js');
+  expect(JSON.parse(library.stdout)).toEqual({ backend, texts: [TEXT, TEXT], shape: [1, 6] });
+  return { cli: cli.stderr, library: library.stderr };
+}
+
+describe('installing', { timeout: 900_000 }, () => {
+  beforeEach((context) =>
+    context.skip(!process.env.CI, 'it needs the registry, so it runs only with CI=true'),
+  );
+
+  test('the tarball, with scripts off, runs on wasm and names the command that builds the addon', async () => {
+    const cwd = await install('tarball', path((await pack()).filename), '--ignore-scripts');
+    const { cli, library } = await expectToWork(cwd, 'wasm');
+    expect([cli, library]).toEqual([expect.stringContaining(BUILD), expect.stringContaining(BUILD)]);
+
+    await shell(cwd, `npm_config_ignore_scripts=true ${BUILD}`);
+    expect(await shell(cwd, 'node program.js')).toEqual({
+      stdout: expect.stringContaining('"backend":"native"'),
+      stderr: '',
+    });
+  });
+
+  test('the git URL runs on the native engine', async () => {
+    const { cli, library } = await expectToWork(await install('git', await gitUrl()), 'native');
+    expect(cli + library).not.toContain(BUILD);
+  });
+
+  test('the git URL, with scripts off, names the command that compiles it', async () => {
+    const cwd = await install('git-without-scripts', await gitUrl(), '--ignore-scripts');
+    await expect(shell(cwd, 'npx --no-install tokun info')).rejects.toMatchObject({
+      stderr: expect.stringContaining(BUILD),
+    });
+    await shell(cwd, `npm_config_ignore_scripts=true ${BUILD}`);
+    const { stdout } = await shell(cwd, 'npx --no-install tokun roundtrip hi --backend native');
+    expect(JSON.parse(stdout).lossless).toBe(true);
+  });
+});
+
+test('the package holds what runs, and no sources, tests, docs or build of this machine', async () => {
+  const files = (await pack()).files.map((file) => file.path);
+  expect(files).toEqual(expect.arrayContaining(['model/engines/wasm/engine.wasm', 'dist/index.d.ts']));
+  const unwanted = /^(dist\/)?(bench|build|docs|examples|test)\/|(?<!\.d)\.ts$|\.(py|node|map)$/;
+  expect(files.filter((file) => unwanted.test(file))).toEqual([]);
+});
+
+test('no doc gets tokun from the registry, where the name is not ours', () => {
+  for (const page of globSync(['*.md', 'docs/*.md', 'weights/*.md'], { cwd: ROOT })) {
+    const fetching = /\b(npx|npm (i|install|add|exec))( -(?!-no-install)\S+)* tokun\b.*/g;
+    expect.soft(readFileSync(join(ROOT, page), 'utf8').match(fetching), page).toBeNull();
+  }
+});
