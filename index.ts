@@ -1,3 +1,5 @@
+// The declarations name Buffer, and TypeScript 6 loads Node's types only when asked to.
+/// <reference types="node" preserve="true" />
 import { randomInt } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { z } from 'zod';

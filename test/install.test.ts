@@ -49,6 +49,13 @@ const env = {
   npm_config_audit: 'false',
 };
 const shell = (cwd, script, ...args) => execute('sh', ['-ec', script, 'sh', ...args], { cwd, env });
+const compile = (cwd, ...args) =>
+  shell(
+    cwd,
+    '"$@" --strict --module nodenext --target es2022 >&2',
+    packageFile('node_modules/typescript/bin/tsc'),
+    ...args,
+  );
 
 async function pack() {
   const { stdout } = await shell(ROOT, 'npm pack --ignore-scripts --json --pack-destination "$1"', path());
@@ -94,8 +101,7 @@ async function expectToWork(cwd, backend) {
   const cli = await shell(cwd, 'npx --no-install tokun corpus embed input.txt --out corpus');
 
   writeFileSync(join(cwd, 'program.ts'), PROGRAM);
-  const tsc = packageFile('node_modules/typescript/bin/tsc');
-  await shell(cwd, '"$1" --strict --module nodenext --target es2022 program.ts >&2', tsc);
+  await compile(cwd, 'program.ts', '--skipLibCheck'); // tfjs's own declarations do not pass
   const library = await shell(cwd, 'node program.js');
   expect(JSON.parse(library.stdout)).toEqual({ backend, texts: [TEXT, TEXT], shape: [1, 6] });
   return { cli: cli.stderr, library: library.stderr };
@@ -110,6 +116,8 @@ describe('installing', { timeout: 900_000 }, () => {
     const cwd = await install('tarball', path((await pack()).filename), '--ignore-scripts');
     const { cli, library } = await expectToWork(cwd, 'wasm');
     expect([cli, library]).toEqual([expect.stringContaining(BUILD), expect.stringContaining(BUILD)]);
+    writeFileSync(join(cwd, 'types.ts'), "export * from 'tokun'; export * from 'tokun/corpus';");
+    await compile(cwd, 'types.ts', '--noEmit');
 
     await shell(cwd, `npm_config_ignore_scripts=true ${BUILD}`);
     expect(await shell(cwd, 'node program.js')).toEqual({
