@@ -29,6 +29,7 @@ export function compileCopy() {
     console.error(`tokun: fetching the sources of commit ${commit}`);
     run('git', ['clone', '--quiet', '--no-checkout', '--', url, clone]);
     run('git', ['-C', clone, 'checkout', '--quiet', '--detach', commit]);
+    process.env.npm_config_omit = 'optional'; // large, and the compiler does not need them
     run(process.execPath, [join(clone, 'scripts/setup.js'), '--no-native']);
     // By a rename, so that half a copy never passes for a compiled one.
     cpSync(join(clone, 'dist'), join(ROOT, 'dist.partial'), { recursive: true });

@@ -62,22 +62,30 @@ function packagesInstalled() {
   );
 }
 
+function buildNative() {
+  run(process.execPath, ['scripts/build-native.js', ...process.argv.slice(2)]);
+}
+
+function refreshNative() {
+  refresh('native', {
+    product: 'build/tokun.node',
+    sources: fingerprint(['model/engines/native', 'scripts/compile-native.js'], /\.(c|h|js)$/),
+    make: buildNative,
+  });
+}
+
 await main(() => {
-  if (!hasSources()) return; // an installed package comes compiled, and its packages are not ours to replace
   process.chdir(ROOT);
+  // As npm's `install` step, which npx repeats before every command in a clone.
+  if (process.argv.includes('--only-native')) return hasSources() ? refreshNative() : buildNative();
+  if (!hasSources()) return; // an installed package comes compiled, and its packages are not ours to replace
   if (!packagesInstalled()) {
     // As npm's `prepare` step, it must not call npm again. Packages are then missing only by --omit=dev.
     if (process.argv.includes('--no-install')) return;
     console.error('tokun: installing packages');
     installPackages();
   }
-  if (!process.argv.includes('--no-native')) {
-    refresh('native', {
-      product: 'build/tokun.node',
-      sources: fingerprint(['model/engines/native', 'scripts/compile-native.js'], /\.(c|h|js)$/),
-      make: () => run(process.execPath, ['scripts/build-native.js', ...process.argv.slice(2)]),
-    });
-  }
+  if (!process.argv.includes('--no-native')) refreshNative();
   refresh('typescript', {
     product: 'dist/cli/main.js',
     sources: fingerprint(

@@ -23,7 +23,7 @@ beforeAll(() => {
 beforeEach(() => rmSync(path('build'), { recursive: true, force: true }));
 
 test('without a compiler, installing succeeds with one line, and the wasm engine runs', async () => {
-  expect((await withoutCompiler('scripts/build-native.js')).stderr).toMatch(
+  expect((await withoutCompiler('scripts/setup.js', '--only-native')).stderr).toMatch(
     /^tokun: .*no-such-compiler was not found.*wasm.*tokun build.*\n$/,
   );
   expect(existsSync(path('build/tokun.node'))).toBe(false);
@@ -73,4 +73,12 @@ test('`tokun build` replaces an addon that does not load, and keeps a good one w
     stderr: expect.stringMatching(/^tokun: .*no-such-compiler was not found.*GCC or Clang.*\n$/),
   });
   expect(await tokun('roundtrip', 'hi', '--backend', 'native')).toMatchObject({ stderr: '' });
+});
+
+test("in a clone, npm's install step keeps an addon that is up to date", async () => {
+  cpSync(packageFile('build'), path('build'), { recursive: true });
+  writeFileSync(path('tsconfig.json'), '{}');
+  onTestFinished(() => rmSync(path('tsconfig.json')));
+  expect((await withoutCompiler('scripts/setup.js', '--only-native')).stderr).toBe('');
+  expect(existsSync(path('build/tokun.node'))).toBe(true);
 });
