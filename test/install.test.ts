@@ -10,7 +10,7 @@ import { ServerProcess } from '../bench/server-process.js';
 import { packageFile } from '../model/package-files.js';
 import { scratchFolder } from './support/scratch.js';
 import { client } from './support/service.js';
-import { execute } from './support/tools.js';
+import { execute, onlyInCi } from './support/tools.js';
 
 const path = scratchFolder();
 const ROOT = packageFile('.');
@@ -108,9 +108,7 @@ async function expectToWork(cwd, backend) {
 }
 
 describe('installing', { timeout: 900_000 }, () => {
-  beforeEach((context) =>
-    context.skip(!process.env.CI, 'it needs the registry, so it runs only with CI=true'),
-  );
+  beforeEach((context) => onlyInCi(context));
 
   test('the tarball, with scripts off, runs on wasm and names the command that builds the addon', async () => {
     const cwd = await install('tarball', path((await pack()).filename), '--ignore-scripts');

@@ -38,7 +38,7 @@ test('each block runs, and prints what the README shows', async (context) => {
     } else if (language === 'sh') {
       const script = code
         .replaceAll('localhost:3000', service.url)
-        .replaceAll('npx tokun', 'node_modules/.bin/tokun');
+        .replaceAll('npx --no-install tokun', 'node_modules/.bin/tokun');
       printed = (await execute('sh', ['-ec', script], { cwd: path() })).stdout;
     } else {
       writeFileSync(path('snippet.mjs'), code);

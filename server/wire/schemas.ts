@@ -96,7 +96,10 @@ export const tokenizeReply = z.object({
         z.boolean(),
         "With a batch option: whether the input's end was dropped.",
       ).optional(),
-      bytes: described(z.array(z.array(count.max(255))), '`tokens` rows of UTF-32-BE bytes: 64 each, with the shipped weights.'),
+      bytes: described(
+        z.array(z.array(count.max(255))),
+        '`tokens` rows of UTF-32-BE bytes: 64 each, with the shipped weights.',
+      ),
     }),
   ),
 });

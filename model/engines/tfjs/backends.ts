@@ -46,7 +46,7 @@ function loadTensorflow(threads?: number): Device {
   } catch (error) {
     const missing = /can not be found|Cannot find module/.test(reasonOf(error));
     const reason = missing ? '@tensorflow/tfjs-node-gpu is not built' : reasonOf(error);
-    throw new Error(`${reason}: run \`npm run setup:tensorflow\``, { cause: error });
+    throw new Error(`${reason}: run \`npm run setup:tensorflow\` in tokun's folder`, { cause: error });
   }
   // Without a usable GPU, TensorFlow takes the CPU and says nothing.
   const gpu = (tf.backend() as unknown as { isUsingGpuDevice: boolean }).isUsingGpuDevice;

@@ -39,7 +39,7 @@ const ENGINES = [
   },
   {
     name: 'webgpu',
-    tokens: 5,
+    tokens: 3,
     open(weights, context) {
       for (const [name, value] of Object.entries(needSwiftShader(context))) vi.stubEnv(name, value);
       return WorkerEngine.open('webgpu', weights);
