@@ -212,8 +212,9 @@ export class Batcher {
             Type,
           );
     const outputs = spans.map(({ output }) => output);
-    if (operation === 'encode' && engine.encodeInto)
+    if (operation === 'encode' && engine.encodeInto) {
       return engine.encodeInto(join(Uint8Array), outputs as Quantized[]);
+    }
 
     const result = await (operation === 'encode'
       ? engine.encode(join(Uint8Array))

@@ -19,8 +19,9 @@ const ROUNDS = 5;
 const cores = usableCores();
 const threadCounts = [...new Set([1, cores])];
 const surveyed = await surveyEngines(await loadWeights());
-for (const engine of surveyed)
+for (const engine of surveyed) {
   console.error(`${engine.backend}: ${engine.available ? engine.device : engine.reason}`);
+}
 // On an emulated GPU, one round would take minutes.
 const others = surveyed.filter(
   (engine) => engine.available && (engine.gpu || engine.backend === 'tensorflow'),
@@ -44,8 +45,9 @@ await withServer(async (server) => {
     for (const [operation, tokens] of CASES) {
       for (const player of players) {
         const { name, threads } = player;
-        if (name === 'native' && operation === 'encode' && tokens === 4096)
+        if (name === 'native' && operation === 'encode' && tokens === 4096) {
           record.add(['peak', threads], peak(threads));
+        }
         record.add(
           [name, threads, operation, tokens],
           await player.rate(operation, tokens, round === 0 ? 0.1 : tokens < 4096 ? 0.25 : 0.75),

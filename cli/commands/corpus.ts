@@ -7,5 +7,6 @@ import { workerCommand } from './corpus/worker.js';
 export const corpusCommand = new Command('corpus').description(
   'embed files into shards for a language model',
 );
-for (const command of [embedCommand, decodeCommand, verifyCommand, workerCommand])
+for (const command of [embedCommand, decodeCommand, verifyCommand, workerCommand]) {
   corpusCommand.addCommand(command);
+}

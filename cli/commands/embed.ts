@@ -27,8 +27,9 @@ embedCommand.action(async (given: string | undefined) => {
   const text = await textArgument(given, charset);
   await withTokun(options, async (tokun) => {
     const format = embedFormat(tokun.info, dtype, encoding);
-    if (out === undefined)
+    if (out === undefined) {
       return print(embedJson(await tokun.embed([text]), format)).then(() => print(['\n']));
+    }
     const packed = await tokun.embedPacked([text], { dtype });
     await writeWholeFile(out, embedNpy(packed, dtype));
     const data = [{ index: 0, length: packed.lengths[0], tokens: packed.tokens }];

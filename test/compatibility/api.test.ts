@@ -45,11 +45,13 @@ test('the library', async () => {
     } else if (isClass || above.includes(type) || members.length + signatures.length === 0) {
       if (!(type.flags & ts.TypeFlags.Undefined)) yield `${path}: ${checker.typeToString(type)}`;
     } else {
-      for (const member of members)
+      for (const member of members) {
         yield* into(`.${member.name}${mark(member)}`, checker.getTypeOfSymbol(member));
+      }
       for (const signature of signatures) {
-        for (const [i, each] of signature.parameters.entries())
+        for (const [i, each] of signature.parameters.entries()) {
           yield* into(`(${i}${mark(each)})`, checker.getTypeOfSymbol(each));
+        }
         yield* into('()', signature.getReturnType());
       }
     }

@@ -50,8 +50,9 @@ export async function fuzz(tries, codes, attempt) {
     try {
       await attempt(new Random(seed));
     } catch (error) {
-      if (!(error instanceof TokunError))
+      if (!(error instanceof TokunError)) {
         throw new Error(`Seed ${seed} gave an untyped error`, { cause: error });
+      }
       expect(codes, `seed ${seed}: ${error.message}`).toContain(error.code);
       expect(error.message, `seed ${seed}`).not.toMatch(/\n|undefined is|Cannot read propert/);
     }

@@ -43,8 +43,9 @@ async function drive(command, ...args) {
       const read = (kind) => readFileSync(join(folder, `${name}.${kind}`));
       const embeddings = valuesOf(read('embeddings'), 'float32');
       expect(largestDifference(embeddings, expected.embeddings)).toBeLessThan(1e-4);
-      for (const dtype of ['float16', 'int8'])
+      for (const dtype of ['float16', 'int8']) {
         expect(read(dtype).equals(bytesOf(quantize(embeddings, dtype, 0.02)))).toBe(true);
+      }
       expect(new Uint8Array(read('decoded'))).toEqual(expected.decoded);
     }
   }
