@@ -60,7 +60,7 @@ export async function train(
     weights = await fit(weights, random, {
       ...recipe,
       draw,
-      // The folded form rounds differently, and the model card's command must give the shipped weights.
+      // The folded form rounds differently from the run that made the shipped weights.
       forward: init === 'codes' ? plainForward : undefined,
       resume: saved?.optimizer,
       validation: {
