@@ -1,6 +1,6 @@
 // The server under load on loopback, with its default settings. Each part has a fixed length.
 //
-//   npm run bench:load [-- throughput health overload memory]
+//   npm run bench:load [-- start throughput health overload memory]
 import { kerasSpeed } from './keras.js';
 import { measureStartUp } from './start-up.js';
 import { hammer, healthLatencies, largestCalls, type Call, type Statuses } from './large-requests.js';

@@ -4,7 +4,7 @@ import { beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { ServerProcess } from '../bench/server-process.js';
 import { packageFile } from '../model/package-files.js';
 import { scratchFolder } from './support/scratch.js';
-import { execute } from './support/tools.js';
+import { execute, onlyInCi } from './support/tools.js';
 
 const path = scratchFolder();
 const BUILD = '`npx --no-install tokun build`';
@@ -62,7 +62,8 @@ test('the server says it once, and its log stays JSON', async () => {
   expect(messages.filter((message) => message.includes(BUILD))).toHaveLength(1);
 });
 
-test('`tokun build` replaces an addon that does not load, and keeps a good one when it fails', async () => {
+test('`tokun build` replaces an addon that does not load, and keeps a good one when it fails', async (context) => {
+  onlyInCi(context);
   mkdirSync(path('build'));
   writeFileSync(path('build/tokun.node'), 'for another machine');
   expect((await tokun('roundtrip', 'hi')).stderr).toMatch(/it did not load .*tokun build`\n$/);

@@ -5,7 +5,7 @@ import { loadWeights, modelId, saveWeights } from '../../model/weights.js';
 import { tokun } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';
 import { sharedService } from '../support/service.js';
-import { execute, needTensorflow } from '../support/tools.js';
+import { execute, needTensorflow, onlyInCi } from '../support/tools.js';
 import { randomWeights } from '../support/weights.js';
 
 const path = scratchFolder();
@@ -102,6 +102,7 @@ test('eval scores files, and exits 1 when they do not come back', async () => {
 test.for(['wasm', 'tensorflow'])(
   'train on %s shows progress, saves, and does not call a poor model lossless',
   async (backend, context) => {
+    onlyInCi(context);
     if (backend === 'tensorflow') needTensorflow(context);
     const out = path(`my ${backend}.safetensors`);
     const { code, stdout, stderr } = await tokun([

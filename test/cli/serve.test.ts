@@ -6,7 +6,7 @@ import { ServerProcess } from '../../bench/server-process.js';
 import { packageFile } from '../../model/package-files.js';
 import { spawnServer, tokun } from '../support/cli.js';
 import { rawClient } from '../support/service.js';
-import { needCommand } from '../support/tools.js';
+import { needCommand, onlyInCi } from '../support/tools.js';
 
 const LARGE = JSON.stringify({ input: 'x'.repeat(16_384 * 16) });
 const workerOf = ({ child }) => Number(execFileSync('pgrep', ['-P', String(child.pid)]));
@@ -100,9 +100,10 @@ test('SIGTERM to `npm start` reaches the server', async () => {
   expect(server.log).toContain('SIGTERM');
 });
 
-test.each(['pause', 'destroy'])(
+test.for(['pause', 'destroy'])(
   'it serves and stops though the reader of its log does %s()',
-  async (action) => {
+  async (action, context) => {
+    onlyInCi(context);
     const server = await spawnServer();
     server.child.stderr[action]();
     for (let i = 0; i < 2000; i++) await (await server.get('/v1/models')).text();

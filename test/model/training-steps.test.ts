@@ -14,14 +14,16 @@ import { mixedTokens } from '../../model/training/samples.js';
 import { textTokens } from '../../model/training/text-samples.js';
 import { Random } from '../../pipeline/random.js';
 import { tokenizeBy } from '../../pipeline/text.js';
+import { onlyInCi } from '../support/tools.js';
 import { largestDifference, randomWeights } from '../support/weights.js';
 
 beforeAll(() => startBackend('wasm'));
 
-test.each([
+test.for([
   [[4], 'binary'],
   [[4, 2], 'categorical'],
-])('folding %j with a %s head changes neither the loss nor a gradient', (groups, head) => {
+])('folding %j with a %s head changes neither the loss nor a gradient', ([groups, head], context) => {
+  onlyInCi(context);
   const model = new Autoencoder(randomWeights(groups, head));
   const random = new Random(1);
   const bytes = mixedTokens(3, tokenCharacters(model.config), random);

@@ -29,7 +29,8 @@ test('the codes initialisation is lossless and robust before any training', asyn
   });
 });
 
-test('gradient descent lowers the loss, repeats itself from a seed, and leaks nothing', async () => {
+test('gradient descent lowers the loss, repeats itself from a seed, and leaks nothing', async (context) => {
+  onlyInCi(context);
   await startBackend('wasm');
   const run = async () => {
     const [random, losses] = [new Random(1), []];

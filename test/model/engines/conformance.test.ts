@@ -13,10 +13,13 @@ import { largestDifference, randomWeights } from '../../support/weights.js';
 const WEIGHTS = {
   'shipped 16x4': () => loadWeights(),
   'random 16x4': () => randomWeights([16, 4]),
-  'random 4x16, binary head': () => randomWeights([4, 16], 'binary'),
-  'random 4x4': () => randomWeights([4, 4]),
-  'random 4x4x4': () => randomWeights([4, 4, 4]),
   'random 4, binary head': () => randomWeights([4], 'binary'),
+  // The other variants, where there is time.
+  ...(process.env.CI && {
+    'random 4x16, binary head': () => randomWeights([4, 16], 'binary'),
+    'random 4x4': () => randomWeights([4, 4]),
+    'random 4x4x4': () => randomWeights([4, 4, 4]),
+  }),
 };
 
 /** `tokens` is more than two of the native engine's tiles, and few where the GPU is emulated. */

@@ -9,6 +9,7 @@ import { ZipArchive } from '../../../model/keras/zip.js';
 import { loadWeights, modelId, saveKerasWeights, saveWeights } from '../../../model/weights.js';
 import { tokun } from '../../support/cli.js';
 import { scratchFolder } from '../../support/scratch.js';
+import { onlyInCi } from '../../support/tools.js';
 import { randomWeights } from '../../support/weights.js';
 
 const H5 = 'model.weights.h5';
@@ -42,7 +43,8 @@ function bomb(size) {
   return archive;
 }
 
-test('tokun convert goes both ways without changing a byte, and replaces a file only by force', async () => {
+test('tokun convert goes both ways without changing a byte, and replaces a file only by force', async (context) => {
+  onlyInCi(context);
   await saveWeights(path('a.safetensors'), weights);
   const printed = { code: 0, stdout: `${modelId(weights)}\n`, stderr: '' };
   expect(await tokun(['convert', path('a.safetensors'), path('b.keras')])).toEqual(printed);
@@ -146,7 +148,8 @@ test('a mutated archive gives its member unchanged, or an error in words', () =>
   }
 });
 
-test('mutated HDF5 under a right checksum gives weights or a typed error, and spoils no later load', async () => {
+test('mutated HDF5 under a right checksum gives weights or a typed error, and spoils no later load', async (context) => {
+  onlyInCi(context);
   const property = fc.asyncProperty(mutations(8192), async (changes) => {
     const result = await load(zipped({ [H5]: mutated(members[H5], changes) })).catch((error) => error);
     if (result instanceof TokunError) expect(result.code).toBe('invalid_weights');
