@@ -28,7 +28,7 @@ import { TokunError } from './pipeline/errors.js';
 import { Random } from './pipeline/random.js';
 import { Score } from './pipeline/score.js';
 import { checkLength, detokenize, tokenizeAll, tokenizeBy, type Tokenized } from './pipeline/text.js';
-import { signalOption, validate } from './pipeline/validate.js';
+import { signalOption, textsArgument, validate } from './pipeline/validate.js';
 
 export type { EngineName } from './model/engines/engine.js';
 export { BACKENDS, type Backend } from './model/engines/open-engine.js';
@@ -45,7 +45,6 @@ export type { Accuracy } from './pipeline/score.js';
 export { detokenize, SPECIAL_TOKENS, tokenize, type Tokenized } from './pipeline/text.js';
 export { VERSION } from './model/package-files.js';
 
-const textsArgument = z.object({ texts: z.array(z.string()) });
 const documentsArgument = z.object({
   documents: z.array(
     z.object({

@@ -14,12 +14,17 @@ export const charsetFlag = z
   .optional()
   .describe('the charset of the input; by default UTF-8, or what its byte-order mark says');
 
+/** Someone at a terminal would otherwise take the wait for a hang. */
+export function announceStdin(): void {
+  if (process.stdin.isTTY) console.error('tokun: reading standard input; end it with Ctrl-D');
+}
+
 /** A file's bytes or, without one or with `-`, all of stdin. */
 export async function readInput(file?: string): Promise<{ bytes: Buffer; subject: string }> {
   if (file !== undefined && file !== '-') {
     return { bytes: await readWholeFile(file), subject: JSON.stringify(file) };
   }
-  if (process.stdin.isTTY) console.error('tokun: reading standard input; end it with Ctrl-D');
+  announceStdin();
   return { bytes: await buffer(process.stdin), subject: 'Standard input' };
 }
 

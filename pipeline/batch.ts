@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { fieldError } from './errors.js';
 import { CHARACTER_BYTES, countCharacters, countTokens, SPECIAL_TOKENS, writeCodePoint } from './text.js';
-import { validate } from './validate.js';
+import { textsArgument, validate } from './validate.js';
 
 export interface BatchOptions {
   /** The most tokens for one text, `bos` and `eos` included. A longer text is an error, unless `truncate`. */
@@ -37,7 +37,6 @@ export const batchOptions = z.strictObject({
   truncate: z.boolean().optional(),
 });
 
-const textsArgument = z.object({ texts: z.array(z.string()) });
 const allOptions = batchOptions.extend({ tokenCharacters: z.int().min(1).default(16) });
 const MAX_BYTES = 2 ** 31;
 

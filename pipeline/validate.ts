@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { fieldError, TokunError } from './errors.js';
 
+export const textsArgument = z.object({ texts: z.array(z.string()) });
 export const signalOption = z.instanceof(AbortSignal, { error: 'must be an AbortSignal' }).optional();
 
 /** Parses `value`, or throws an error that names the first field at fault. `subject` names the whole. */

@@ -4,7 +4,7 @@ import type { CorpusEvent, Manifest } from '../../../corpus/index.js';
 import { corpusOptions } from '../../../corpus/options.js';
 import { formatBytes } from '../../../pipeline/sizes.js';
 import { addFlags } from '../../flags.js';
-import { counted, print } from '../../io.js';
+import { announceStdin, counted, print } from '../../io.js';
 import { addModelFlags, withTokun } from '../../model-flags.js';
 import { Progress } from '../../progress.js';
 
@@ -24,9 +24,7 @@ const modelFlags = addModelFlags(embedCommand);
 embedCommand.action(async (given: string[]) => {
   const [settings, options] = [flags(), modelFlags()];
   const inputs = given.length > 0 ? given : ['-'];
-  if (inputs.includes('-') && process.stdin.isTTY) {
-    console.error('tokun: reading standard input; end it with Ctrl-D');
-  }
+  if (inputs.includes('-')) announceStdin();
   const { embedCorpus } = await import('../../../corpus/embed.js');
 
   let progress = new Progress('bytes');
