@@ -8,10 +8,8 @@ import { noCircles } from './scripts/lint-circles.js';
 const LAYERS = [
   'pipeline',
   'io',
-  'charts',
   'model',
   'engines',
-  'evaluation',
   'training',
   'library',
   'index',
@@ -34,7 +32,7 @@ const folders = (...names) => `^(\\.{1,2}/)+(${names.join('|')})(/|\\.js$)`;
 const above = (layer) => folders(...LAYERS.slice(LAYERS.indexOf(layer) + 1));
 const TFJS = '^@tensorflow/';
 /** Programs built on the library reach the network only through it. */
-const INNER = folders('model', 'engines', 'evaluation', 'training');
+const INNER = folders('model', 'engines', 'training');
 
 export default defineConfig(
   { ignores: ['dist', 'build', '.cache'] },
@@ -61,9 +59,7 @@ export default defineConfig(
     },
   },
   { files: ['**/*.ts'], plugins: { tokun: { rules: { noCircles } } }, rules: { 'tokun/noCircles': 'error' } },
-  ...['io', 'charts', 'model', 'engines', 'evaluation', 'training'].map((layer) =>
-    forbid([`${layer}/**`], above(layer)),
-  ),
+  ...['io', 'model', 'engines', 'training'].map((layer) => forbid([`${layer}/**`], above(layer))),
   forbid(['pipeline/**'], above('pipeline'), TFJS, '^node:(fs|net|http|child_process)'),
   forbid(['library/**'], above('library'), TFJS),
   forbid(['index.ts', 'layers.ts'], above('index')),

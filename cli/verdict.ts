@@ -1,6 +1,6 @@
-import type { CheckResult, Figures, Verdict } from '../evaluation/checks.js';
+import type { CheckResult, Figures, Verdict } from '../training/evaluation/checks.js';
 import type { Measurement } from '../training/history.js';
-import type { Similarity } from '../evaluation/similarity.js';
+import type { Similarity } from '../training/evaluation/similarity.js';
 import { table } from './io.js';
 import type { Proof } from '../model/fold/proof.js';
 

@@ -3,7 +3,7 @@ import type { Random } from '../pipeline/random.js';
 import { tokenCharacters } from '../model/config.js';
 import type { Engine } from '../engines/engine.js';
 import type { Weights } from '../model/weights.js';
-import { mixedTokens, uniformTokens, type Sampler } from '../evaluation/samples.js';
+import { mixedTokens, uniformTokens, type Sampler } from './evaluation/samples.js';
 
 const BATCH_TOKENS = 512;
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { concatenate } from '../pipeline/arrays.js';
 import { Random } from '../pipeline/random.js';
 import { RECIPES, type Recipe } from './recipe.js';
-import type { Sampler } from '../evaluation/samples.js';
+import type { Sampler } from './evaluation/samples.js';
 import { splitTexts, spreadTokens, textTokens } from './text-samples.js';
 
 const VALIDATION_TOKENS = 1024;

@@ -8,7 +8,7 @@ import { Adam, type AdamState } from './adam.js';
 import { foldedForward } from './folded-forward.js';
 import { plainForward, type Forward } from './forward.js';
 import type { Measurement } from './history.js';
-import type { Sampler } from '../evaluation/samples.js';
+import type { Sampler } from './evaluation/samples.js';
 import { scoreHeldOut } from './validation.js';
 
 export interface FitOptions {

@@ -1,5 +1,5 @@
-import { lineChart, percentTick } from '../charts/line-chart.js';
-import { svgPage } from '../charts/svg.js';
+import { lineChart, percentTick } from './charts/line-chart.js';
+import { svgPage } from './charts/svg.js';
 import type { Measurement } from './history.js';
 
 /** An SVG of the losses, and of the three accuracies. */

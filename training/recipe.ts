@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { TokunError } from '../pipeline/errors.js';
 import { PLANES } from '../pipeline/text.js';
 import { CODES_VARIANT } from './codes-init.js';
-import { evenTokens, mixedTokens } from '../evaluation/samples.js';
+import { evenTokens, mixedTokens } from './evaluation/samples.js';
 
 export const trainOptions = z.object({
   variant: z.enum(['16x4', '4x16', '4x4x4', '4x4', '4']).default('16x4').describe('the group sizes'),

@@ -2,7 +2,7 @@
 import { concatenate } from '../pipeline/arrays.js';
 import { TokunError } from '../pipeline/errors.js';
 import { CHARACTER_BYTES, tokenizeBy } from '../pipeline/text.js';
-import type { Sampler } from '../evaluation/samples.js';
+import type { Sampler } from './evaluation/samples.js';
 
 /** One part in this many is held out. */
 const PARTS = 20;

@@ -2,8 +2,8 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { spawnSync } from 'node:child_process';
 import { delimiter } from 'node:path';
-import { lineChart } from '../../charts/line-chart.js';
-import { svgPage, type Chart } from '../../charts/svg.js';
+import { lineChart } from '../../training/charts/line-chart.js';
+import { svgPage, type Chart } from '../../training/charts/svg.js';
 import { packageFile } from '../../io/package-files.js';
 import { whole } from '../report.js';
 

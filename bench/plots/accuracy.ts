@@ -1,11 +1,11 @@
 import { tokenCharacters, type ModelConfig } from '../../model/config.js';
 import type { Engine } from '../../engines/engine.js';
-import { randomUnicode } from '../../evaluation/checks.js';
-import { evaluate, type Sample } from '../../evaluation/evaluate.js';
-import { barChart } from '../../charts/bar-chart.js';
-import { lineChart, percentTick } from '../../charts/line-chart.js';
+import { randomUnicode } from '../../training/evaluation/checks.js';
+import { evaluate, type Sample } from '../../training/evaluation/evaluate.js';
+import { barChart } from '../../training/charts/bar-chart.js';
+import { lineChart, percentTick } from '../../training/charts/line-chart.js';
 import type { Accuracy } from '../../pipeline/score.js';
-import type { Chart } from '../../charts/svg.js';
+import type { Chart } from '../../training/charts/svg.js';
 import { tokenizeBy } from '../../pipeline/text.js';
 import { declarationIn, LANGUAGE_NAMES } from './languages.js';
 

@@ -1,10 +1,10 @@
 import { tokenCharacters, type ModelConfig } from '../../model/config.js';
 import type { Engine } from '../../engines/engine.js';
-import { randomUnicode } from '../../evaluation/checks.js';
-import type { Sample } from '../../evaluation/evaluate.js';
-import { measureSimilarity, type Similarity } from '../../evaluation/similarity.js';
-import { lineChart } from '../../charts/line-chart.js';
-import type { Chart } from '../../charts/svg.js';
+import { randomUnicode } from '../../training/evaluation/checks.js';
+import type { Sample } from '../../training/evaluation/evaluate.js';
+import { measureSimilarity, type Similarity } from '../../training/evaluation/similarity.js';
+import { lineChart } from '../../training/charts/line-chart.js';
+import type { Chart } from '../../training/charts/svg.js';
 import { tokenizeBy } from '../../pipeline/text.js';
 import { declarationIn } from './languages.js';
 

@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { withEngine } from '../../engines/open-engine.js';
 import { packageFile } from '../../io/package-files.js';
 import { loadWeights } from '../../model/weights-file.js';
-import { svgPage } from '../../charts/svg.js';
+import { svgPage } from '../../training/charts/svg.js';
 import { languagesChart, noiseChart } from './accuracy.js';
 import { cosineCharts } from './cosine.js';
 import { printMeaning } from './meaning.js';

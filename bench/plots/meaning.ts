@@ -1,7 +1,7 @@
 // Two tests that embeddings of meaning would pass.
 import { tokenCharacters, type ModelConfig } from '../../model/config.js';
 import type { Engine } from '../../engines/engine.js';
-import { cosine, encodeRows } from '../../evaluation/similarity.js';
+import { cosine, encodeRows } from '../../training/evaluation/similarity.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { countCharacters, tokenizeBy } from '../../pipeline/text.js';
 import { articlesIn, LANGUAGE_NAMES, type Language } from './languages.js';

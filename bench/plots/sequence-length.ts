@@ -1,6 +1,6 @@
 import { tokenCharacters, type ModelConfig } from '../../model/config.js';
-import { barChart } from '../../charts/bar-chart.js';
-import type { Chart } from '../../charts/svg.js';
+import { barChart } from '../../training/charts/bar-chart.js';
+import type { Chart } from '../../training/charts/svg.js';
 import { ALIGNMENTS } from '../../pipeline/align.js';
 import { measureText } from '../../pipeline/text.js';
 import { npmTiktoken } from '../npm-tiktoken.js';

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { z } from 'zod';
 import { withEngine } from '../../engines/open-engine.js';
-import { findCounterexample, type Counterexample } from '../../evaluation/counterexample.js';
+import { findCounterexample, type Counterexample } from '../../training/evaluation/counterexample.js';
 import { loadOptions } from '../../library/load-options.js';
 import { prove } from '../../model/fold/proof.js';
 import { loadWeights } from '../../model/weights-file.js';

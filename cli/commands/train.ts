@@ -6,7 +6,7 @@ import { TokunError } from '../../index.js';
 import { withEngine } from '../../engines/open-engine.js';
 import { checkWritable, writeWholeFile } from '../../io/files.js';
 import { removeCheckpoint } from '../../training/checkpoint.js';
-import { runChecks, unicodeChecks } from '../../evaluation/checks.js';
+import { runChecks, unicodeChecks } from '../../training/evaluation/checks.js';
 import { historyPlot } from '../../training/history-plot.js';
 import type { Measurement } from '../../training/history.js';
 import { trainOptions } from '../../training/recipe.js';

@@ -3,7 +3,7 @@ import { afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from
 import { loadAddon } from '../../engines/native/addon.js';
 import { NativeEngine } from '../../engines/native/native-engine.js';
 import { WorkerEngine } from '../../engines/worker/worker-engine.js';
-import { extremeTokens } from '../../evaluation/extremes.js';
+import { extremeTokens } from '../../training/evaluation/extremes.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { bytesOf, dtypeOf, quantize } from '../../pipeline/dtypes.js';
 import { detokenize } from '../../pipeline/text.js';

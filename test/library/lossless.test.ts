@@ -2,7 +2,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { sampleText } from '../../bench/udhr.js';
 import { withEngine } from '../../engines/open-engine.js';
-import { extremeTokens } from '../../evaluation/extremes.js';
+import { extremeTokens } from '../../training/evaluation/extremes.js';
 import { Tokun } from '../../index.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { DTYPES } from '../../pipeline/dtypes.js';

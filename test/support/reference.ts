@@ -2,7 +2,7 @@ import * as tf from '@tensorflow/tfjs-core';
 import { Autoencoder } from '../../model/autoencoder.js';
 import { tokenCharacters } from '../../model/config.js';
 import { startBackend } from '../../engines/tfjs/backends.js';
-import { mixedTokens } from '../../evaluation/samples.js';
+import { mixedTokens } from '../../training/evaluation/samples.js';
 import { Random } from '../../pipeline/random.js';
 
 /**

@@ -6,7 +6,7 @@ import { startBackend } from '../../engines/tfjs/backends.js';
 import { calibrate } from '../../training/calibrate.js';
 import { fit } from '../../training/fit.js';
 import { randomInit } from '../../training/random-init.js';
-import { mixedTokens, uniformTokens } from '../../evaluation/samples.js';
+import { mixedTokens, uniformTokens } from '../../training/evaluation/samples.js';
 import { modelId } from '../../model/weights.js';
 import { Random } from '../../pipeline/random.js';
 import { onlyInCi } from '../support/tools.js';

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { configSchema, tokenCharacters } from '../../model/config.js';
 import { withEngine } from '../../engines/open-engine.js';
 import { startBackend } from '../../engines/tfjs/backends.js';
-import { evaluate } from '../../evaluation/evaluate.js';
+import { evaluate } from '../../training/evaluation/evaluate.js';
 import { fit } from '../../training/fit.js';
 import { randomInit } from '../../training/random-init.js';
 import { textTokens } from '../../training/text-samples.js';

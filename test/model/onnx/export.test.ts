@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { withEngine } from '../../../engines/open-engine.js';
-import { mixedTokens } from '../../../evaluation/samples.js';
+import { mixedTokens } from '../../../training/evaluation/samples.js';
 import { packageFile } from '../../../io/package-files.js';
 import { tokenBytes, tokenCharacters } from '../../../model/config.js';
 import { toOnnx } from '../../../model/onnx/export.js';

@@ -1,9 +1,9 @@
-import { dequantize, quantize, type Dtype } from '../pipeline/dtypes.js';
-import { Random } from '../pipeline/random.js';
-import { Score } from '../pipeline/score.js';
-import { CHARACTER_BYTES } from '../pipeline/text.js';
-import { tokenBytes, tokenCharacters, type ModelConfig } from '../model/config.js';
-import type { Engine } from '../engines/engine.js';
+import { dequantize, quantize, type Dtype } from '../../pipeline/dtypes.js';
+import { Random } from '../../pipeline/random.js';
+import { Score } from '../../pipeline/score.js';
+import { CHARACTER_BYTES } from '../../pipeline/text.js';
+import { tokenBytes, tokenCharacters, type ModelConfig } from '../../model/config.js';
+import type { Engine } from '../../engines/engine.js';
 
 /** What happens to embeddings between the encoder and the decoder. */
 export interface Channel {

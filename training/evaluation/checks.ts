@@ -1,10 +1,10 @@
 // Checks by example, for any weights. Only the proof in model/fold covers every token.
-import { DTYPES } from '../pipeline/dtypes.js';
-import { Random } from '../pipeline/random.js';
-import type { Accuracy, Score } from '../pipeline/score.js';
-import { CODE_POINTS, type Tokenized } from '../pipeline/text.js';
-import { tokenCharacters, type ModelConfig } from '../model/config.js';
-import type { Engine } from '../engines/engine.js';
+import { DTYPES } from '../../pipeline/dtypes.js';
+import { Random } from '../../pipeline/random.js';
+import type { Accuracy, Score } from '../../pipeline/score.js';
+import { CODE_POINTS, type Tokenized } from '../../pipeline/text.js';
+import { tokenCharacters, type ModelConfig } from '../../model/config.js';
+import type { Engine } from '../../engines/engine.js';
 import { evaluate, type Channel, type Sample } from './evaluate.js';
 import { EXTREME_TOKENS, extremeTokens } from './extremes.js';
 import { characters, uniformTokens } from './samples.js';

@@ -1,9 +1,9 @@
 import { beforeAll, expect, test } from 'vitest';
-import { withEngine } from '../../engines/open-engine.js';
-import { runChecks, unicodeChecks } from '../../evaluation/checks.js';
-import { loadWeights } from '../../model/weights-file.js';
-import { CODE_POINTS, readCodePoint } from '../../pipeline/text.js';
-import { onlyInCi } from '../support/tools.js';
+import { withEngine } from '../../../engines/open-engine.js';
+import { runChecks, unicodeChecks } from '../../../training/evaluation/checks.js';
+import { loadWeights } from '../../../model/weights-file.js';
+import { CODE_POINTS, readCodePoint } from '../../../pipeline/text.js';
+import { onlyInCi } from '../../support/tools.js';
 
 let weights, config, checks;
 const onNative = (use) => withEngine('native', weights, {}, use);

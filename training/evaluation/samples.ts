@@ -1,6 +1,6 @@
 // Training needs no corpus: tokens are drawn from Unicode itself.
-import type { Random } from '../pipeline/random.js';
-import { CHARACTER_BYTES, PLANES, writeCodePoint } from '../pipeline/text.js';
+import type { Random } from '../../pipeline/random.js';
+import { CHARACTER_BYTES, PLANES, writeCodePoint } from '../../pipeline/text.js';
 
 /** Gives the code point at each position of one token. */
 type TokenSource = (position: number) => number;

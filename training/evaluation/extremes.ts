@@ -1,9 +1,9 @@
 // Tokens that random sampling never meets. An embedding is nearly a sum over a token's bytes, so picking at each
 // position the byte that adds most to one dim, or least, takes that dim as far as it can go.
-import type { Engine } from '../engines/engine.js';
-import { tokenBytes, type ModelConfig } from '../model/config.js';
-import { DIM } from '../pipeline/embeddings.js';
-import { CHARACTER_BYTES, PLANES } from '../pipeline/text.js';
+import type { Engine } from '../../engines/engine.js';
+import { tokenBytes, type ModelConfig } from '../../model/config.js';
+import { DIM } from '../../pipeline/embeddings.js';
+import { CHARACTER_BYTES, PLANES } from '../../pipeline/text.js';
 import { encodeRows } from './similarity.js';
 
 /** The first and last value of each of a character's four bytes. */

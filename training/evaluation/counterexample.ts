@@ -1,8 +1,8 @@
 // The search for a token that weights give back wrongly. Finding none proves nothing.
-import type { Engine } from '../engines/engine.js';
-import { tokenBytes, type ModelConfig } from '../model/config.js';
-import { DTYPES, type Dtype } from '../pipeline/dtypes.js';
-import { detokenize } from '../pipeline/text.js';
+import type { Engine } from '../../engines/engine.js';
+import { tokenBytes, type ModelConfig } from '../../model/config.js';
+import { DTYPES, type Dtype } from '../../pipeline/dtypes.js';
+import { detokenize } from '../../pipeline/text.js';
 import { sendThrough } from './evaluate.js';
 import { extremeTokens, probesAt } from './extremes.js';
 

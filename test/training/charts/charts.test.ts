@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { barChart } from '../../charts/bar-chart.js';
-import { lineChart } from '../../charts/line-chart.js';
-import { svgPage, WIDTH } from '../../charts/svg.js';
+import { barChart } from '../../../training/charts/bar-chart.js';
+import { lineChart } from '../../../training/charts/line-chart.js';
+import { svgPage, WIDTH } from '../../../training/charts/svg.js';
 
 const line = (points, y = {}) =>
   svgPage(

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
-import { configSchema } from '../../model/config.js';
-import { withEngine } from '../../engines/open-engine.js';
-import { uniformTokens } from '../../evaluation/samples.js';
-import { measureSimilarity } from '../../evaluation/similarity.js';
-import { loadWeights } from '../../model/weights-file.js';
-import { Random } from '../../pipeline/random.js';
-import { tokenizeBy } from '../../pipeline/text.js';
+import { configSchema } from '../../../model/config.js';
+import { withEngine } from '../../../engines/open-engine.js';
+import { uniformTokens } from '../../../training/evaluation/samples.js';
+import { measureSimilarity } from '../../../training/evaluation/similarity.js';
+import { loadWeights } from '../../../model/weights-file.js';
+import { Random } from '../../../pipeline/random.js';
+import { tokenizeBy } from '../../../pipeline/text.js';
 
 const config = configSchema.parse({ groups: [4, 4] });
 /** One dim for each position and ASCII character from 64 up, so a cosine is the share of characters in common. */
