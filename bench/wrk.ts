@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Tokun } from '../index.js';
 import { packageFile } from '../io/package-files.js';
-import { chunksOf } from '../wire/chunks.js';
-import { embedFormat, embedJson } from '../wire/replies.js';
+import { chunksOf } from '../server/wire/chunks.js';
+import { embedFormat, embedJson } from '../server/wire/replies.js';
 import { sampleText } from './udhr.js';
 
 export const CLIENTS = 64;

@@ -6,8 +6,8 @@ import { z } from 'zod';
 import { readWholeFile } from '../io/files.js';
 import { decodeText } from '../io/charset.js';
 import { TokunError } from '../pipeline/errors.js';
-import { chunksOf } from '../wire/chunks.js';
-import type { Pieces } from '../wire/replies.js';
+import { chunksOf } from '../server/wire/chunks.js';
+import type { Pieces } from '../server/wire/replies.js';
 
 export const charsetFlag = z
   .string()

@@ -3,7 +3,7 @@ import { parentPort } from 'node:worker_threads';
 import { concatenate } from '../pipeline/arrays.js';
 import { TokunError } from '../pipeline/errors.js';
 import type { ParseJob, ParseResult } from './decode-parser.js';
-import { readDecodeRequest } from '../wire/decode-request.js';
+import { readDecodeRequest } from './wire/decode-request.js';
 
 parentPort?.on('message', ({ body, context }: ParseJob) => {
   try {

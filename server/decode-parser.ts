@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { packageFile } from '../io/package-files.js';
 import { TokunError } from '../pipeline/errors.js';
-import { readDecodeRequest, type DecodeContext, type DecodeJob } from '../wire/decode-request.js';
+import { readDecodeRequest, type DecodeContext, type DecodeJob } from './wire/decode-request.js';
 
 export interface ParseJob {
   body: Uint8Array;

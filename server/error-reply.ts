@@ -1,5 +1,5 @@
 import type { ErrorCode, TokunError } from '../pipeline/errors.js';
-import type { ErrorReply } from '../wire/schemas.js';
+import type { ErrorReply } from './wire/schemas.js';
 
 const STATUSES: Record<ErrorCode, number> = {
   invalid_input: 400,

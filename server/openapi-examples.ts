@@ -1,5 +1,5 @@
 import type { Tokun } from '../index.js';
-import { chunksOf } from '../wire/chunks.js';
+import { chunksOf } from './wire/chunks.js';
 import {
   decodedTexts,
   embeddedJson,
@@ -7,7 +7,7 @@ import {
   embedJson,
   tokenizeJson,
   type Pieces,
-} from '../wire/replies.js';
+} from './wire/replies.js';
 
 export interface Example {
   request: unknown;

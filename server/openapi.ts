@@ -3,7 +3,7 @@ import type { FastifyInstance } from 'fastify';
 import { createJsonSchemaTransform, createJsonSchemaTransformObject } from 'fastify-type-provider-zod';
 import { VERSION, type Tokun } from '../index.js';
 import { EXAMPLE_TEXT, makeExamples, type Example } from './openapi-examples.js';
-import { components } from '../wire/schemas.js';
+import { components } from './wire/schemas.js';
 
 type Content = Record<string, { schema: object; example?: unknown }>;
 interface Operation {

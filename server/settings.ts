@@ -1,6 +1,6 @@
 // Every server setting, once. The CLI makes a flag and a TOKUN_* variable of each.
 import { z } from 'zod';
-import { decodeBodyBytes } from '../wire/limits.js';
+import { decodeBodyBytes } from './wire/limits.js';
 
 const MIB = 2 ** 20;
 const atLeastOne = z.int().min(1);

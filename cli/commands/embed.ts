@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { checkWritable, writeWholeFile } from '../../io/files.js';
 import { alignOption } from '../../pipeline/align.js';
 import { DTYPES } from '../../pipeline/dtypes.js';
-import { embedFormat, embedJson, embedNpy } from '../../wire/replies.js';
+import { embedFormat, embedJson, embedNpy } from '../../server/wire/replies.js';
 import { addFlags } from '../flags.js';
 import { charsetFlag, print, printJson, textArgument } from '../io.js';
 import { addModelFlags, withTokun } from '../model-flags.js';

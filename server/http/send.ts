@@ -2,8 +2,8 @@ import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import { free } from '../free.js';
 import { takeTurn } from '../turns.js';
-import { CHUNK_BYTES, chunksOf } from '../../wire/chunks.js';
-import type { Pieces } from '../../wire/replies.js';
+import { CHUNK_BYTES, chunksOf } from '../wire/chunks.js';
+import type { Pieces } from '../wire/replies.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
 

@@ -4,7 +4,7 @@ import type { Tokun } from '../../index.js';
 import type { Admission } from '../http/admission.js';
 import type { Metrics } from '../metrics.js';
 import type { Settings } from '../settings.js';
-import { errorReply } from '../../wire/schemas.js';
+import { errorReply } from '../wire/schemas.js';
 
 export interface Context {
   tokun: Tokun;

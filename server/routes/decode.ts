@@ -5,9 +5,9 @@ import { DecodeParser } from '../decode-parser.js';
 import { groupsOf } from '../groups.js';
 import { readBody } from '../http/body.js';
 import { takeTurn } from '../turns.js';
-import { bodyTooLarge, decodeBodyBytes } from '../../wire/limits.js';
-import { decodedTexts } from '../../wire/replies.js';
-import { decodeReply, decodeRequest } from '../../wire/schemas.js';
+import { bodyTooLarge, decodeBodyBytes } from '../wire/limits.js';
+import { decodedTexts } from '../wire/replies.js';
+import { decodeReply, decodeRequest } from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
 import { queue } from './work.js';
 

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { BACKENDS, SPECIAL_TOKENS, TokunError, VERSION } from '../../index.js';
 import { serverOptions } from '../settings.js';
-import { decodeBodyBytes, embeddingsLimits, textBodyBytes } from '../../wire/limits.js';
-import { described } from '../../wire/schemas.js';
+import { decodeBodyBytes, embeddingsLimits, textBodyBytes } from '../wire/limits.js';
+import { described } from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
 
 const LIMITS = serverOptions.keyof().exclude(['host', 'port', 'apiKey', 'corsOrigin', 'logLevel']).options;

@@ -2,8 +2,8 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { decodeText } from '../../io/charset.js';
 import { charsetOf, readBody } from '../http/body.js';
-import { parseJson } from '../../wire/json.js';
-import { bodyTooLarge, textBodyBytes, textJsonBudget, type RequestLimits } from '../../wire/limits.js';
+import { parseJson } from '../wire/json.js';
+import { bodyTooLarge, textBodyBytes, textJsonBudget, type RequestLimits } from '../wire/limits.js';
 import type { Context } from './context.js';
 import { checkRoomForBody } from './work.js';
 

@@ -3,8 +3,8 @@ import type { Align } from '../../pipeline/align.js';
 import { fillBatch, planBatch, type BatchOptions, type TokenizedBatch } from '../../pipeline/batch.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { takeTurn } from '../turns.js';
-import { CHUNK_BYTES } from '../../wire/chunks.js';
-import { checkInputCount, checkTokenCount, measureTexts } from '../../wire/limits.js';
+import { CHUNK_BYTES } from '../wire/chunks.js';
+import { checkInputCount, checkTokenCount, measureTexts } from '../wire/limits.js';
 import type { Context } from './context.js';
 
 /** Tokens and inputs that take well under a millisecond to hand to the engine. */

@@ -4,19 +4,19 @@ import { decodeText } from '../../io/charset.js';
 import { TokunError } from '../../pipeline/errors.js';
 import { kindOf, validate } from '../../pipeline/validate.js';
 import { takeTurn } from '../turns.js';
-import { chunksOf } from '../../wire/chunks.js';
+import { chunksOf } from '../wire/chunks.js';
 import { errorBody } from '../error-reply.js';
-import { parseJson } from '../../wire/json.js';
+import { parseJson } from '../wire/json.js';
 import {
   bodyTooLarge,
   measureTexts,
   textBodyBytes,
   textJsonBudget,
   type RequestLimits,
-} from '../../wire/limits.js';
+} from '../wire/limits.js';
 import { splitLines } from './lines.js';
-import { embeddedJson, rowsOf, type Pieces, type Rows } from '../../wire/replies.js';
-import { streamLine, type EmbedFormat } from '../../wire/schemas.js';
+import { embeddedJson, rowsOf, type Pieces, type Rows } from '../wire/replies.js';
+import { streamLine, type EmbedFormat } from '../wire/schemas.js';
 
 /** A group of lines is embedded once it reaches any of these. */
 export const GROUP = { tokens: 1024, lines: 256, bytes: 256 * 1024 };

@@ -1,12 +1,12 @@
 // From an embed reply's bytes back to floats. The server, its parsing thread and the CLI all use this.
-import type { Decodable, ModelInfo } from '../index.js';
-import { decodeText } from '../io/charset.js';
-import type { Align } from '../pipeline/align.js';
-import { bytesPerValue, dequantize, valuesOf, type Dtype } from '../pipeline/dtypes.js';
-import { checkEmbeddings, DIM } from '../pipeline/embeddings.js';
-import { fieldError, type TokunError } from '../pipeline/errors.js';
-import { checkLength } from '../pipeline/text.js';
-import { kindOf, validate } from '../pipeline/validate.js';
+import type { Decodable, ModelInfo } from '../../index.js';
+import { decodeText } from '../../io/charset.js';
+import type { Align } from '../../pipeline/align.js';
+import { bytesPerValue, dequantize, valuesOf, type Dtype } from '../../pipeline/dtypes.js';
+import { checkEmbeddings, DIM } from '../../pipeline/embeddings.js';
+import { fieldError, type TokunError } from '../../pipeline/errors.js';
+import { checkLength } from '../../pipeline/text.js';
+import { kindOf, validate } from '../../pipeline/validate.js';
 import { parseJson } from './json.js';
 import { checkInputCount, checkTokenCount, decodeJsonBudget, type RequestLimits } from './limits.js';
 import { decodeRequest } from './schemas.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { splitLines } from '../../server/stream/lines.js';
-import { numberRows } from '../../wire/number-rows.js';
+import { splitLines } from '../../../server/stream/lines.js';
+import { numberRows } from '../../../server/wire/number-rows.js';
 
 test('every finite float32 survives JSON exactly', () => {
   const edges = [1e-4, 1e-3, 0.1, 1, 10, 1e7, 1e8].flatMap((power) => [

@@ -1,5 +1,5 @@
-import { TokunError } from '../pipeline/errors.js';
-import { explainJson } from '../io/json-error.js';
+import { TokunError } from '../../pipeline/errors.js';
+import { explainJson } from '../../io/json-error.js';
 
 /** A few megabytes of `[{},{},...` parse into gigabytes, so JSON is measured before it is parsed. */
 export interface JsonBudget {

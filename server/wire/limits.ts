@@ -1,8 +1,8 @@
 // The size of one request.
-import type { Align } from '../pipeline/align.js';
-import { DIM } from '../pipeline/embeddings.js';
-import { TokunError } from '../pipeline/errors.js';
-import { measureText } from '../pipeline/text.js';
+import type { Align } from '../../pipeline/align.js';
+import { DIM } from '../../pipeline/embeddings.js';
+import { TokunError } from '../../pipeline/errors.js';
+import { measureText } from '../../pipeline/text.js';
 import type { JsonBudget } from './json.js';
 
 export interface RequestLimits {

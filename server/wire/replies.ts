@@ -1,11 +1,11 @@
 // Replies that can run to many megabytes, as generators of small pieces: whoever sends them decides when
 // the next piece is made.
-import type { Packed, Tokenized, TokenizedBatch, TokunInfo } from '../index.js';
-import { bytesOf, dequantize, quantize, type Dtype, type Quantized } from '../pipeline/dtypes.js';
-import { DIM } from '../pipeline/embeddings.js';
-import { npyHeader } from '../io/npy.js';
-import { alignField, type Align } from '../pipeline/align.js';
-import { countTokens } from '../pipeline/text.js';
+import type { Packed, Tokenized, TokenizedBatch, TokunInfo } from '../../index.js';
+import { bytesOf, dequantize, quantize, type Dtype, type Quantized } from '../../pipeline/dtypes.js';
+import { DIM } from '../../pipeline/embeddings.js';
+import { npyHeader } from '../../io/npy.js';
+import { alignField, type Align } from '../../pipeline/align.js';
+import { countTokens } from '../../pipeline/text.js';
 import { numberRows } from './number-rows.js';
 import type { DecodeReply, EmbedFormat } from './schemas.js';
 

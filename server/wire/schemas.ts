@@ -1,9 +1,9 @@
 // One schema for each request and reply: validation, types and OpenAPI all come from these.
 import { z } from 'zod';
-import { ALIGNMENTS } from '../pipeline/align.js';
-import { DTYPES } from '../pipeline/dtypes.js';
-import { DIM } from '../pipeline/embeddings.js';
-import { kindOf, parseNumber } from '../pipeline/validate.js';
+import { ALIGNMENTS } from '../../pipeline/align.js';
+import { DTYPES } from '../../pipeline/dtypes.js';
+import { DIM } from '../../pipeline/embeddings.js';
+import { kindOf, parseNumber } from '../../pipeline/validate.js';
 
 /** The schemas that OpenAPI lists by name. */
 export const components = z.registry<{ id?: string; description?: string } & Record<string, unknown>>();
