@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { DIM } from '../pipeline/embeddings.js';
-import type { Random } from '../pipeline/random.js';
+import type { Random } from '../model/random.js';
 
 /** Drawing noise is slow enough to stall the event loop, so this pauses every 256 tokens. */
 export async function addNoise(

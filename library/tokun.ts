@@ -9,7 +9,7 @@ import { batchOptions, tokenizeBatch, type BatchOptions, type TokenizedBatch } f
 import { allocate } from '../pipeline/dtypes.js';
 import { DIM } from '../pipeline/embeddings.js';
 import { fieldError, TokunError } from '../pipeline/errors.js';
-import { Random } from '../pipeline/random.js';
+import { Random } from '../model/random.js';
 import { Score } from '../pipeline/score.js';
 import { detokenizeBy, tokenizeAll, tokenizeBy, type Tokenized } from '../pipeline/text.js';
 import { validate } from '../pipeline/validate.js';

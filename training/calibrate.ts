@@ -1,5 +1,5 @@
 import { DIM } from '../pipeline/embeddings.js';
-import type { Random } from '../pipeline/random.js';
+import type { Random } from '../model/random.js';
 import { tokenCharacters } from '../model/config.js';
 import type { Engine } from '../engines/engine.js';
 import type { Weights } from '../model/weights.js';

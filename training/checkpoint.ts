@@ -5,7 +5,7 @@ import { readdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
 import { reasonOf, TokunError } from '../pipeline/errors.js';
-import type { RandomState } from '../pipeline/random.js';
+import type { RandomState } from '../model/random.js';
 import { readWholeFile, writeWholeFile } from '../io/files.js';
 import {
   loadFloats,

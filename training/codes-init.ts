@@ -5,7 +5,7 @@
 // have a closed form. GELU is the identity when its input is lifted far above 0. And LayerNorm merely scales
 // vectors that have a constant length and, but for that lift, a mean of 0.
 import { DIM } from '../pipeline/embeddings.js';
-import type { Random } from '../pipeline/random.js';
+import type { Random } from '../model/random.js';
 import { CHARACTER_BYTES } from '../pipeline/text.js';
 import { BYTE_VALUES, type ModelConfig } from '../model/config.js';
 import { CHARACTER_DIMS, CODES } from '../model/fold/fold.js';
@@ -18,7 +18,7 @@ import {
   scaled,
   transposed,
   type Matrix,
-} from '../pipeline/matrix.js';
+} from '../model/matrix.js';
 import { blankWeights } from './random-init.js';
 import { sphericalCode } from './spherical-code.js';
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { concatenate } from '../pipeline/arrays.js';
-import { Random } from '../pipeline/random.js';
+import { Random } from '../model/random.js';
 import { RECIPES, type Recipe } from './recipe.js';
 import type { Sampler } from './evaluation/samples.js';
 import { splitTexts, spreadTokens, textTokens } from './text-samples.js';

@@ -1,6 +1,6 @@
 import { TokunError } from '../pipeline/errors.js';
 import { DIM } from '../pipeline/embeddings.js';
-import type { Random } from '../pipeline/random.js';
+import type { Random } from '../model/random.js';
 import { Autoencoder } from '../model/autoencoder.js';
 import { BYTE_VALUES, tokenBytes, tokenCharacters, type ModelConfig } from '../model/config.js';
 import type { Weights } from '../model/weights.js';

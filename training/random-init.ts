@@ -1,5 +1,5 @@
 import { product } from '../pipeline/arrays.js';
-import type { Random } from '../pipeline/random.js';
+import type { Random } from '../model/random.js';
 import { tensorShapes, type ModelConfig } from '../model/config.js';
 import type { Weights } from '../model/weights.js';
 

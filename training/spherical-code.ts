@@ -1,5 +1,5 @@
-import type { Random } from '../pipeline/random.js';
-import { addScaled, dot, normalized, type Matrix } from '../pipeline/matrix.js';
+import type { Random } from '../model/random.js';
+import { addScaled, dot, normalized, type Matrix } from '../model/matrix.js';
 
 export interface SphericalCode {
   /** Unit vectors. */

@@ -1,5 +1,5 @@
 import { reasonOf } from '../pipeline/errors.js';
-import { Random } from '../pipeline/random.js';
+import { Random } from '../model/random.js';
 import { flagOf } from '../pipeline/validate.js';
 import { configSchema, tokenCharacters } from '../model/config.js';
 import { withEngine } from '../engines/open-engine.js';

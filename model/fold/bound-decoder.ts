@@ -1,6 +1,6 @@
 // Shows that the decoder picks the bytes that its fold picks, and bounds what rounding can do to that choice.
 import { DIM } from '../../pipeline/embeddings.js';
-import { absoluteSum, centered, dot, lengthOf, multiply, sumOf, transposed } from '../../pipeline/matrix.js';
+import { absoluteSum, centered, dot, lengthOf, multiply, sumOf, transposed } from '../matrix.js';
 import { BYTE_VALUES, NORM_EPSILON } from '../config.js';
 import type { Weights } from '../weights.js';
 import { countNonZero, demand, GELU_ERROR, LINEAR_FROM, NORM_ERROR, sumError } from './bounds.js';

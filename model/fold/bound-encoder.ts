@@ -10,7 +10,7 @@ import {
   multiply,
   sumOf,
   transposed,
-} from '../../pipeline/matrix.js';
+} from '../matrix.js';
 import { NORM_EPSILON } from '../config.js';
 import type { Weights } from '../weights.js';
 import {

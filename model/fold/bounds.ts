@@ -1,6 +1,6 @@
 // What both halves of the proof use. weights/README.md gives the argument in words.
 import { DIM } from '../../pipeline/embeddings.js';
-import { multiply, type Matrix } from '../../pipeline/matrix.js';
+import { multiply, type Matrix } from '../matrix.js';
 import type { Sum } from './derive.js';
 import type { Slot } from './fold.js';
 

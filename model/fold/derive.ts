@@ -14,7 +14,7 @@ import {
   sumOf,
   transposed,
   type Matrix,
-} from '../../pipeline/matrix.js';
+} from '../matrix.js';
 import { NORM_EPSILON } from '../config.js';
 import type { Weights } from '../weights.js';
 import { CODES, SLOTS, type Affine, type Fold, type Slot } from './fold.js';

@@ -1,6 +1,6 @@
 // Proves, from the tensors alone, that every possible token comes back. weights/README.md gives the argument.
 import { DTYPES, type Dtype } from '../../pipeline/dtypes.js';
-import { absoluteSum, dot, largestGain, lengthOf, multiply, transposed } from '../../pipeline/matrix.js';
+import { absoluteSum, dot, largestGain, lengthOf, multiply, transposed } from '../matrix.js';
 import type { Weights } from '../weights.js';
 import { boundDecoder, checkHead } from './bound-decoder.js';
 import { boundEncoder, type EncoderBounds } from './bound-encoder.js';

@@ -3,7 +3,7 @@ import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
 import { sampleText } from '../../bench/udhr.js';
 import { packageFile } from '../../io/package-files.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import { readAs } from '../support/corpus.js';
 import { scratchFolder } from '../support/scratch.js';
 

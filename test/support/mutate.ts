@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { TokunError } from '../../pipeline/errors.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 
 const BYTES = Buffer.from('\0\x01\x7f\x80\xff"\\\r\n,[]{}09-e', 'latin1');
 const VALUES = [

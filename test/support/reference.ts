@@ -3,7 +3,7 @@ import { Autoencoder } from '../../model/autoencoder.js';
 import { tokenCharacters } from '../../model/config.js';
 import { startBackend } from '../../engines/tfjs/backends.js';
 import { mixedTokens } from '../../training/evaluation/samples.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 
 /**
  * What the plain tfjs model makes of some tokens, and of their embeddings with enough noise to break some. Given

@@ -1,6 +1,6 @@
 import { configSchema } from '../../model/config.js';
 import { randomInit } from '../../training/random-init.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 
 /** Weights in which every tensor matters: no gain is 1 and no bias is 0. */
 export function randomWeights(groups = [16, 4], head = 'categorical') {

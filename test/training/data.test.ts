@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { makeDataset } from '../../training/dataset.js';
 import { recipeOf, trainOptions } from '../../training/recipe.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import { readCodePoint } from '../../pipeline/text.js';
 
 const dataset = (options, texts = []) =>

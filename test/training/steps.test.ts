@@ -12,7 +12,7 @@ import { likeliestBytes, plainForward } from '../../training/forward.js';
 import { randomInit } from '../../training/random-init.js';
 import { mixedTokens } from '../../training/evaluation/samples.js';
 import { textTokens } from '../../training/text-samples.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import { tokenizeBy } from '../../pipeline/text.js';
 import { onlyInCi } from '../support/tools.js';
 import { largestDifference, randomWeights } from '../support/weights.js';

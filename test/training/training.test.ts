@@ -8,7 +8,7 @@ import { fit } from '../../training/fit.js';
 import { randomInit } from '../../training/random-init.js';
 import { mixedTokens, uniformTokens } from '../../training/evaluation/samples.js';
 import { modelId } from '../../model/weights.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import { onlyInCi } from '../support/tools.js';
 import { randomWeights } from '../support/weights.js';
 

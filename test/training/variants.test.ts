@@ -6,7 +6,7 @@ import { evaluate } from '../../training/evaluation/evaluate.js';
 import { fit } from '../../training/fit.js';
 import { randomInit } from '../../training/random-init.js';
 import { textTokens } from '../../training/text-samples.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import { tokenizeBy } from '../../pipeline/text.js';
 import { needTensorflow } from '../support/tools.js';
 import { VARIANTS } from '../support/variants.js';

@@ -1,6 +1,6 @@
 // Checks by example, for any weights. Only the proof in model/fold covers every token.
 import { DTYPES } from '../../pipeline/dtypes.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import type { Accuracy, Score } from '../../pipeline/score.js';
 import { CODE_POINTS, type Tokenized } from '../../pipeline/text.js';
 import { tokenCharacters, type ModelConfig } from '../../model/config.js';

@@ -1,5 +1,5 @@
 import { dequantize, quantize, type Dtype } from '../../pipeline/dtypes.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import { Score } from '../../pipeline/score.js';
 import { CHARACTER_BYTES } from '../../pipeline/text.js';
 import { tokenBytes, tokenCharacters, type ModelConfig } from '../../model/config.js';

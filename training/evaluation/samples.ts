@@ -1,5 +1,5 @@
 // Training needs no corpus: tokens are drawn from Unicode itself.
-import type { Random } from '../../pipeline/random.js';
+import type { Random } from '../../model/random.js';
 import { CHARACTER_BYTES, PLANES, writeCodePoint } from '../../pipeline/text.js';
 
 /** Gives the code point at each position of one token. */

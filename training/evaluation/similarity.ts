@@ -1,6 +1,6 @@
 // How the cosine of two embeddings follows the characters that their tokens have in common.
 import { DIM } from '../../pipeline/embeddings.js';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 import { CHARACTER_BYTES, readCodePoint } from '../../pipeline/text.js';
 import { tokenBytes, tokenCharacters, type ModelConfig } from '../../model/config.js';
 import type { Engine } from '../../engines/engine.js';

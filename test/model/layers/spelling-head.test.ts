@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { detokenize, tokenize, tokenizeBatch } from '../../../index.js';
 import { SpellingHead, tf, tfl, useBackend } from '../../../layers.js';
-import { Random } from '../../../pipeline/random.js';
+import { Random } from '../../../model/random.js';
 import { readCodePoint, writeCodePoint } from '../../../pipeline/text.js';
 import { distance, expectTrueGradients, normal, savedAndLoaded, seedWeights } from '../../support/layers.js';
 

@@ -7,7 +7,7 @@ import { tokenBytes, tokenCharacters } from '../../../model/config.js';
 import { toOnnx } from '../../../model/onnx/export.js';
 import { loadWeights, saveWeights } from '../../../model/weights-file.js';
 import { modelId } from '../../../model/weights.js';
-import { Random } from '../../../pipeline/random.js';
+import { Random } from '../../../model/random.js';
 import { tokun } from '../../support/cli.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { execute, needPython, python } from '../../support/tools.js';

@@ -4,7 +4,7 @@ import { withEngine } from '../../../engines/open-engine.js';
 import { uniformTokens } from '../../../training/evaluation/samples.js';
 import { measureSimilarity } from '../../../training/evaluation/similarity.js';
 import { loadWeights } from '../../../model/weights-file.js';
-import { Random } from '../../../pipeline/random.js';
+import { Random } from '../../../model/random.js';
 import { tokenizeBy } from '../../../pipeline/text.js';
 
 const config = configSchema.parse({ groups: [4, 4] });

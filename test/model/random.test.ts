@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Random } from '../../pipeline/random.js';
+import { Random } from '../../model/random.js';
 
 test('a seed fixes the numbers, and all of its bits count', () => {
   const first = (seed) => new Random(seed).uniform();
