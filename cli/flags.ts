@@ -2,7 +2,7 @@
 import { Option, type Command } from 'commander';
 import { z } from 'zod';
 import { TokunError } from '../pipeline/errors.js';
-import { flagOf, parseNumber, validate } from '../pipeline/validate.js';
+import { flagOf, parseNumber, validate } from '../io/validate.js';
 
 interface Field {
   type?: string;

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import type { Tokun } from '../index.js';
 import { TokunError } from '../pipeline/errors.js';
-import { signalOption, validate } from '../pipeline/validate.js';
+import { signalOption, validate } from '../io/validate.js';
 import { decodeParts, parseId } from './decode.js';
 import { chooseTaskBytes, rulesOf } from './plan.js';
 import { readPiece } from './read/entries.js';

@@ -7,7 +7,7 @@ import { DIM } from '../pipeline/embeddings.js';
 import { TokunError } from '../pipeline/errors.js';
 import { formatBytes } from '../io/sizes.js';
 import { alignField } from '../pipeline/align.js';
-import { signalOption, validate } from '../pipeline/validate.js';
+import { signalOption, validate } from '../io/validate.js';
 import { trackProgress, type CorpusEvent } from './run/events.js';
 import { finishRun } from './run/finish-run.js';
 import { openRun } from './run/open-run.js';

@@ -1,6 +1,6 @@
 // The options of a corpus run. The CLI makes its flags of them.
 import { z } from 'zod';
-import { alignOption } from '../pipeline/align.js';
+import { alignOption } from '../io/validate.js';
 import { DTYPES } from '../pipeline/dtypes.js';
 import { SPLITS } from './read/formats/text.js';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Tokun } from '../index.js';
-import { validate } from '../pipeline/validate.js';
+import { validate } from '../io/validate.js';
 import { redisOption } from './options.js';
 import type { WorkerOptions } from './queue/worker-options.js';
 

@@ -2,7 +2,7 @@
 import { isAscii, isUtf8, transcode } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type iconvLite from 'iconv-lite';
-import { bytesOf } from '../pipeline/dtypes.js';
+import { bytesOf } from './bytes.js';
 import { TokunError } from '../pipeline/errors.js';
 
 const MARKS: [charset: string, mark: number[]][] = [

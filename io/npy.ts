@@ -1,5 +1,6 @@
 // NumPy's .npy format, for `[tokens, 256]` arrays.
-import { bytesOf, bytesPerValue, DTYPES, valuesOf, type Dtype, type Quantized } from '../pipeline/dtypes.js';
+import { bytesOf } from './bytes.js';
+import { bytesPerValue, DTYPES, valuesOf, type Dtype, type Quantized } from '../pipeline/dtypes.js';
 import { DIM } from '../pipeline/embeddings.js';
 import { TokunError } from '../pipeline/errors.js';
 

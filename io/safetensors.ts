@@ -1,6 +1,7 @@
 // The safetensors container: the header's size in 8 bytes, the header as JSON, then the tensors' bytes.
 import { z } from 'zod';
-import { bytesOf, valuesOf } from '../pipeline/dtypes.js';
+import { bytesOf } from './bytes.js';
+import { valuesOf } from '../pipeline/dtypes.js';
 
 export interface StoredTensor {
   dtype: string;

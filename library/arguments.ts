@@ -1,12 +1,12 @@
 // Checks what programs pass to a Tokun.
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
-import { ALIGNMENTS, alignOption, type Align } from '../pipeline/align.js';
+import { ALIGNMENTS, type Align } from '../pipeline/align.js';
 import { dequantize, DTYPES } from '../pipeline/dtypes.js';
 import { checkEmbeddings, DIM } from '../pipeline/embeddings.js';
 import { fieldError } from '../pipeline/errors.js';
-import { checkLength, countTokens } from '../pipeline/text.js';
-import { signalOption, textsArgument, validate } from '../pipeline/validate.js';
+import { checkLength, tokensFor } from '../pipeline/text.js';
+import { alignOption, signalOption, validate } from '../io/validate.js';
 import type { Decodable, ModelInfo, Packed } from './types.js';
 
 const align = z.enum(ALIGNMENTS).optional();
@@ -42,10 +42,6 @@ export function callOptions(options: unknown): z.output<typeof looseOptions> {
   return validate(looseOptions, typeof options === 'number' ? {} : options, 'options');
 }
 
-export function checkTexts(texts: readonly string[]): string[] {
-  return validate(textsArgument, { texts }, 'texts').texts;
-}
-
 export function checkDocuments(
   documents: readonly Decodable[],
   tokenCharacters: number,
@@ -75,7 +71,7 @@ export function unpack(packed: Packed, { tokenCharacters, int8Scale }: ModelInfo
   const {
     lengths,
     align,
-    counts = lengths.map((length) => countTokens(length, tokenCharacters)),
+    counts = lengths.map((length) => tokensFor(length, tokenCharacters)),
   } = validate(packedArgument, { packed }, 'packed').packed;
   const values = dequantize(packed.embeddings, int8Scale);
   if (

@@ -5,22 +5,16 @@ import { SHIPPED_MODELS } from '../model/shipped.js';
 import { loadWeights } from '../model/weights-file.js';
 import { modelId } from '../model/weights.js';
 import { alignField, type AlignOptions } from '../pipeline/align.js';
-import { batchOptions, tokenizeBatch, type BatchOptions, type TokenizedBatch } from '../pipeline/batch.js';
-import { allocate } from '../pipeline/dtypes.js';
+import { checkOptions, checkTexts } from '../pipeline/arguments.js';
+import { BATCH_OPTIONS, tokenizeBatch, type BatchOptions, type TokenizedBatch } from '../pipeline/batch.js';
+import { allocate } from '../io/bytes.js';
 import { DIM } from '../pipeline/embeddings.js';
 import { fieldError, TokunError } from '../pipeline/errors.js';
 import { Random } from '../model/random.js';
 import { Score } from '../pipeline/score.js';
 import { detokenizeBy, tokenizeAll, tokenizeBy, type Tokenized } from '../pipeline/text.js';
-import { validate } from '../pipeline/validate.js';
-import {
-  callOptions,
-  checkDocuments,
-  checkTexts,
-  packOptions,
-  roundTripOptions,
-  unpack,
-} from './arguments.js';
+import { validate } from '../io/validate.js';
+import { callOptions, checkDocuments, packOptions, roundTripOptions, unpack } from './arguments.js';
 import { Batcher } from './batcher.js';
 import { loadOptions } from './load-options.js';
 import { addNoise } from './noise.js';
@@ -148,7 +142,8 @@ export class Tokun {
   /** Those bytes padded to one size, with an attention mask. */
   tokenizeBatch(texts: readonly string[], options: BatchOptions = {}): TokenizedBatch {
     const { tokenCharacters } = this.info;
-    return tokenizeBatch(texts, { ...validate(batchOptions, options, 'options'), tokenCharacters });
+    checkOptions(options, BATCH_OPTIONS);
+    return tokenizeBatch(texts, { ...options, tokenCharacters });
   }
 
   /**

@@ -4,7 +4,7 @@ import { input, layers, LayersModel } from '@tensorflow/tfjs-layers';
 import { z } from 'zod';
 import { DIM } from '../pipeline/embeddings.js';
 import { TokunError } from '../pipeline/errors.js';
-import { validate } from '../pipeline/validate.js';
+import { validate } from '../io/validate.js';
 import { BlockMaker, chain } from './blocks.js';
 import { BYTE_VALUES, tokenBytes, tokenCharacters } from './config.js';
 import { Divide } from './layers/divide.js';

@@ -1,5 +1,5 @@
 // Where tokens end. A cell is the place for one character, counted from a text's first token, padding included.
-import { z } from 'zod';
+import { checkChoice, checkOptions } from './arguments.js';
 import { SEPARATORS } from './separators.js';
 
 export const ALIGNMENTS = ['fixed', 'words'] as const;
@@ -11,10 +11,12 @@ export interface AlignOptions {
   align?: Align;
 }
 
-export const alignOption = z
-  .enum(ALIGNMENTS)
-  .default('fixed')
-  .describe('where tokens are cut: every 16 characters, or also after each word');
+/** The `align` of options that hold nothing else. `texts.map(tokenize)` passes an index, which is no option. */
+export function alignOf(options: AlignOptions | undefined): Align {
+  if (options === undefined || typeof options === 'number') return 'fixed';
+  checkOptions(options, ['align']);
+  return checkChoice(options.align, 'align', ALIGNMENTS);
+}
 
 const ENDS_TOKEN = new Uint8Array(0x10000);
 for (const separator of SEPARATORS) ENDS_TOKEN[separator.charCodeAt(0)] = 1;

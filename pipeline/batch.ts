@@ -1,9 +1,8 @@
 // Texts as one rectangle of bytes, which is what a model trains on.
-import { z } from 'zod';
 import { ALIGNMENTS, fitText, type Align, type AlignOptions } from './align.js';
+import { checkBoolean, checkChoice, checkOptions, checkTexts, checkWholeNumber } from './arguments.js';
 import { fieldError } from './errors.js';
 import { CHARACTER_BYTES, measureText, SPECIAL_TOKENS, writeText } from './text.js';
-import { textsArgument, validate } from './validate.js';
 
 export interface BatchOptions extends AlignOptions {
   /** The most tokens for one text, `bos` and `eos` included. A longer text is an error, unless `truncate`. */
@@ -30,16 +29,7 @@ export interface TokenizedBatch {
   truncated: boolean[];
 }
 
-export const batchOptions = z.strictObject({
-  maxTokens: z.int().min(1).optional(),
-  padding: z.enum(['max', 'longest']).optional(),
-  bos: z.boolean().optional(),
-  eos: z.boolean().optional(),
-  truncate: z.boolean().optional(),
-  align: z.enum(ALIGNMENTS).optional(),
-});
-
-const allOptions = batchOptions.extend({ tokenCharacters: z.int().min(1).default(16) });
+export const BATCH_OPTIONS = ['maxTokens', 'padding', 'bos', 'eos', 'truncate', 'align'];
 const MAX_BYTES = 2 ** 31;
 
 /** Pads texts to one size. `tokenCharacters` is the model's, by default the shipped one's 16. */
@@ -47,9 +37,21 @@ export function tokenizeBatch(
   texts: readonly string[],
   options: BatchOptions & { tokenCharacters?: number } = {},
 ): TokenizedBatch {
-  validate(textsArgument, { texts }, 'texts');
-  const { tokenCharacters, ...settings } = validate(allOptions, options, 'options');
+  checkTexts(texts);
+  checkOptions(options, [...BATCH_OPTIONS, 'tokenCharacters']);
+  const { tokenCharacters = 16, ...settings } = options;
+  checkSettings(settings);
+  checkWholeNumber(tokenCharacters, 'tokenCharacters', 1);
   return fillBatch(planBatch(texts, tokenCharacters, settings, (i) => `texts[${i}]`));
+}
+
+function checkSettings(settings: BatchOptions): void {
+  if (settings.maxTokens !== undefined) checkWholeNumber(settings.maxTokens, 'maxTokens', 1);
+  checkChoice(settings.padding, 'padding', ['max', 'longest']);
+  for (const name of ['bos', 'eos', 'truncate'] as const) {
+    if (settings[name] !== undefined) checkBoolean(settings[name], name);
+  }
+  checkChoice(settings.align, 'align', ALIGNMENTS);
 }
 
 /** Makes the batch that was planned. */

@@ -18,11 +18,6 @@ export function bytesPerValue(dtype: Dtype): number {
   return ARRAYS[dtype].BYTES_PER_ELEMENT;
 }
 
-/** Not zeroed, so every value must be written before anyone sees it. The writers then share that first touch. */
-export function allocate(dtype: Dtype, length: number): Quantized {
-  return new ARRAYS[dtype](Buffer.allocUnsafeSlow(length * bytesPerValue(dtype)).buffer);
-}
-
 export function dtypeOf(values: Quantized): Dtype {
   return DTYPES.find((dtype) => values instanceof ARRAYS[dtype])!;
 }
@@ -85,11 +80,6 @@ export function dequantize(values: Quantized, scale?: number): Float32Array {
     );
   }
   return floats;
-}
-
-/** A view of the values' bytes. They are little-endian, as every platform that tokun supports is. */
-export function bytesOf(values: ArrayBufferView): Buffer {
-  return Buffer.from(values.buffer, values.byteOffset, values.byteLength);
 }
 
 /** Reads little-endian values, copying them because `bytes` may not be aligned. */

@@ -1,8 +1,7 @@
-import { z } from 'zod';
-import { alignOption, fitText, isSeparator, type Align, type AlignOptions } from './align.js';
+import { alignOf, fitText, isSeparator, type Align, type AlignOptions } from './align.js';
+import { checkText } from './arguments.js';
 import { fieldError } from './errors.js';
 import { isHighSurrogate, unitsOf } from './units.js';
-import { validate } from './validate.js';
 
 /** UTF-32-BE spends four bytes on every character. */
 export const CHARACTER_BYTES = 4;
@@ -29,7 +28,6 @@ export interface Tokenized {
   bytes: Uint8Array;
 }
 
-const textOptions = z.strictObject({ align: alignOption });
 const SURROGATE_PAIR = /[\ud800-\udbff][\udc00-\udfff]/g;
 
 /** Counts code points. A lone surrogate is one. */
@@ -40,7 +38,7 @@ export function countCharacters(text: string): number {
 }
 
 /** Tokens for this many cells. With fixed cuts, that is the text's length. */
-export function countTokens(cells: number, tokenCharacters: number): number {
+export function tokensFor(cells: number, tokenCharacters: number): number {
   return Math.ceil(cells / tokenCharacters);
 }
 
@@ -52,7 +50,7 @@ export function measureText(
 ): Omit<Tokenized, 'bytes'> {
   const length = countCharacters(text);
   const cells = align === 'fixed' ? length : fitText(text, Infinity, tokenCharacters, align).cells;
-  return { length, tokens: countTokens(cells, tokenCharacters) };
+  return { length, tokens: tokensFor(cells, tokenCharacters) };
 }
 
 /** Recuts the parts of one text so that all but the last are whole tokens, and none ends inside a character. */
@@ -81,15 +79,8 @@ export function* wholeTokens(
  * tokenize('two words', { align: 'words' }).tokens; // 2
  */
 export function tokenize(text: string, options?: AlignOptions): Tokenized {
-  if (typeof text !== 'string') throw fieldError('invalid_input', 'text', 'must be a string.');
+  checkText(text);
   return tokenizeBy(16, text, alignOf(options));
-}
-
-/** `texts.map(tokenize)` passes an index, which is no option. */
-function alignOf(options: unknown): Align {
-  return options === undefined || typeof options === 'number'
-    ? 'fixed'
-    : validate(textOptions, options, 'options').align;
 }
 
 export function tokenizeBy(tokenCharacters: number, text: string, align?: Align): Tokenized {

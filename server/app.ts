@@ -8,7 +8,7 @@ import fastify, {
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { z } from 'zod';
 import type { Tokun } from '../index.js';
-import { validate } from '../pipeline/validate.js';
+import { validate } from '../io/validate.js';
 import { Admission } from './http/admission.js';
 import { requireKey } from './http/auth.js';
 import { handleErrors, sendClientError, sendError } from './http/errors.js';

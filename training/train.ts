@@ -1,6 +1,6 @@
 import { reasonOf } from '../pipeline/errors.js';
 import { Random } from '../model/random.js';
-import { flagOf } from '../pipeline/validate.js';
+import { flagOf } from '../io/validate.js';
 import { configSchema, tokenCharacters } from '../model/config.js';
 import { withEngine } from '../engines/open-engine.js';
 import { useBackend } from '../engines/tfjs/use-backend.js';

@@ -5,7 +5,8 @@ import { createInterface } from 'node:readline';
 import { detokenize, tokenize, Tokun, type EngineName } from '../../index.js';
 import { NativeEngine } from '../../engines/native/native-engine.js';
 import { loadWeights } from '../../model/weights-file.js';
-import { allocate, bytesOf, DIM } from '../../pipeline/dtypes.js';
+import { allocate, bytesOf } from '../../io/bytes.js';
+import { DIM } from '../../pipeline/dtypes.js';
 import { npmTiktoken } from '../npm-tiktoken.js';
 import { callRate, type Operation, type Turn } from './turn.js';
 

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { z } from 'zod';
 import { checkWritable, writeWholeFile } from '../../io/files.js';
-import { alignOption } from '../../pipeline/align.js';
+import { alignOption } from '../../io/validate.js';
 import { DTYPES } from '../../pipeline/dtypes.js';
 import { embedFormat, embedJson, embedNpy } from '../../server/wire/replies.js';
 import { addFlags } from '../flags.js';

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { z } from 'zod';
-import { alignOption } from '../../pipeline/align.js';
+import { alignOption } from '../../io/validate.js';
 import { addFlags } from '../flags.js';
 import { charsetFlag, printJson, textArgument } from '../io.js';
 import { addModelFlags, withTokun } from '../model-flags.js';

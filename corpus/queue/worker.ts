@@ -1,7 +1,7 @@
 import { UnrecoverableError, WaitingError, Worker, type Job } from 'bullmq';
 import type { Tokun } from '../../index.js';
 import { reasonOf, TokunError } from '../../pipeline/errors.js';
-import { validate } from '../../pipeline/validate.js';
+import { validate } from '../../io/validate.js';
 import type { Plan } from '../plan.js';
 import { stampOf, statOf } from '../read/find-files.js';
 import { Folder } from '../store/folder.js';

@@ -2,7 +2,7 @@ import { readFile, stat } from 'node:fs/promises';
 import type { z } from 'zod';
 import { fileError } from '../../io/files.js';
 import { reasonOf, TokunError } from '../../pipeline/errors.js';
-import { validate } from '../../pipeline/validate.js';
+import { validate } from '../../io/validate.js';
 
 /** Room for about a million inputs or shards. */
 const MAX_BYTES = 500 * 2 ** 20;

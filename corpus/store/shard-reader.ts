@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { bytesPerValue, dequantize, valuesOf } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../io/npy.js';
-import { countTokens } from '../../pipeline/text.js';
+import { tokensFor } from '../../pipeline/text.js';
 import { BlockReader, readBlocks } from '../read/blocks.js';
 import { MAX_ID_BYTES } from '../read/document.js';
 import { invalidFile } from './json-file.js';
@@ -46,7 +46,7 @@ export async function* readShard(folder: string, manifest: Manifest, shard: Shar
       next = await rowAt(++document);
       const { row, tokens, length, source, line } = entry;
       const idBytes = shard.ids ? (next?.id_offset ?? shard.ids.bytes) - entry.id_offset : 0;
-      const fewest = countTokens(length, tokenCharacters);
+      const fewest = tokensFor(length, tokenCharacters);
       const sound = row === first && length >= 0 && tokens >= fewest && tokens <= (align ? length : fewest);
       if (
         !sound ||

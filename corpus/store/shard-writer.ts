@@ -2,7 +2,7 @@
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Align, Dtype, Tokun } from '../../index.js';
-import { bytesOf } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
 import { npyHeader } from '../../io/npy.js';
 import { measureText, wholeTokens } from '../../pipeline/text.js';
 import type { Document } from '../read/document.js';

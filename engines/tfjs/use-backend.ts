@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { reasonOf, TokunError } from '../../pipeline/errors.js';
-import { validate } from '../../pipeline/validate.js';
+import { validate } from '../../io/validate.js';
 import { startBackend, type TfjsBackend } from './backends.js';
 
 const backendName = z.enum(['auto', 'tensorflow', 'webgpu', 'wasm']);

@@ -1,5 +1,6 @@
 // One instance of engine.wasm, which is the native engine's C, compiled for WebAssembly with SIMD.
-import { bytesOf, type Quantized } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
+import type { Quantized } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import type { Blueprint } from '../blueprint.js';
 

@@ -2,7 +2,8 @@
 // same answers, but each takes longer than the worker's pipe does.
 import { readFile } from 'node:fs/promises';
 import { packageFile } from '../../io/package-files.js';
-import { bytesOf, DIM, type Quantized } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
+import { DIM, type Quantized } from '../../pipeline/dtypes.js';
 
 /** Values in one call: few enough to stay in the cache. */
 const CHUNK = 32 * DIM;

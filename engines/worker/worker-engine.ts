@@ -1,7 +1,8 @@
 import { tokenBytes } from '../../model/config.js';
 import type { Weights } from '../../model/weights.js';
 import { countRows, totalLength } from '../../pipeline/arrays.js';
-import { allocate, bytesOf, dtypeOf, type Quantized } from '../../pipeline/dtypes.js';
+import { allocate, bytesOf } from '../../io/bytes.js';
+import { dtypeOf, type Quantized } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { reasonOf } from '../../pipeline/errors.js';
 import { usableCores } from '../cpu.js';

@@ -2,7 +2,8 @@
 import { foldOf } from '../../model/fold/fold-of.js';
 import type { Weights } from '../../model/weights.js';
 import { totalLength } from '../../pipeline/arrays.js';
-import { ARRAYS, bytesOf, bytesPerValue, type Quantized } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
+import { ARRAYS, bytesPerValue, type Quantized } from '../../pipeline/dtypes.js';
 import { reasonOf } from '../../pipeline/errors.js';
 import { describeCpu } from '../cpu.js';
 import type { Codec, Device } from '../engine.js';

@@ -4,7 +4,8 @@ import { posix } from 'node:path';
 import { parentPort, workerData } from 'node:worker_threads';
 import { Dataset, File, Group, ready } from 'h5wasm';
 import { product } from '../../pipeline/arrays.js';
-import { bytesOf, valuesOf } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
+import { valuesOf } from '../../pipeline/dtypes.js';
 import type { Datasets, Hdf5Job, Hdf5Reply } from './hdf5.js';
 
 declare const WebAssembly: {

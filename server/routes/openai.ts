@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { SPECIAL_TOKENS } from '../../index.js';
 import { totalLength } from '../../pipeline/arrays.js';
-import { bytesOf } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
 import { DIM, meanDirection } from '../../pipeline/embeddings.js';
 import { fieldError } from '../../pipeline/errors.js';
 import { measureText } from '../../pipeline/text.js';

@@ -2,7 +2,8 @@
 import type { Tokun } from '../../index.js';
 import { decodeText } from '../../io/charset.js';
 import { TokunError } from '../../pipeline/errors.js';
-import { kindOf, validate } from '../../pipeline/validate.js';
+import { kindOf } from '../../pipeline/arguments.js';
+import { validate } from '../../io/validate.js';
 import { takeTurn } from '../turns.js';
 import { chunksOf } from '../wire/chunks.js';
 import { errorBody } from '../error-reply.js';

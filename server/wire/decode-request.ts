@@ -6,7 +6,8 @@ import { bytesPerValue, dequantize, valuesOf, type Dtype } from '../../pipeline/
 import { checkEmbeddings, DIM } from '../../pipeline/embeddings.js';
 import { fieldError, type TokunError } from '../../pipeline/errors.js';
 import { checkLength } from '../../pipeline/text.js';
-import { kindOf, validate } from '../../pipeline/validate.js';
+import { kindOf } from '../../pipeline/arguments.js';
+import { validate } from '../../io/validate.js';
 import { parseJson } from './json.js';
 import { checkInputCount, checkTokenCount, decodeJsonBudget, type RequestLimits } from './limits.js';
 import { decodeRequest } from './schemas.js';

@@ -1,11 +1,12 @@
 // Replies that can run to many megabytes, as generators of small pieces: whoever sends them decides when
 // the next piece is made.
 import type { Packed, Tokenized, TokenizedBatch, TokunInfo } from '../../index.js';
-import { bytesOf, dequantize, quantize, type Dtype, type Quantized } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
+import { dequantize, quantize, type Dtype, type Quantized } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../io/npy.js';
 import { alignField, type Align } from '../../pipeline/align.js';
-import { countTokens } from '../../pipeline/text.js';
+import { tokensFor } from '../../pipeline/text.js';
 import { numberRows } from './number-rows.js';
 import type { DecodeReply, EmbedFormat } from './schemas.js';
 
@@ -89,7 +90,7 @@ export interface Rows {
 export function rowsOf({ lengths, counts, embeddings }: Packed, tokenCharacters: number): Rows[] {
   let end = 0;
   return lengths.map((length, i) => {
-    const tokens = counts?.[i] ?? countTokens(length, tokenCharacters);
+    const tokens = counts?.[i] ?? tokensFor(length, tokenCharacters);
     return { length, tokens, embeddings: embeddings.subarray(end, (end += tokens * DIM)) };
   });
 }

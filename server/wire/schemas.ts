@@ -3,7 +3,8 @@ import { z } from 'zod';
 import { ALIGNMENTS } from '../../pipeline/align.js';
 import { DTYPES } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
-import { kindOf, parseNumber } from '../../pipeline/validate.js';
+import { kindOf } from '../../pipeline/arguments.js';
+import { parseNumber } from '../../io/validate.js';
 
 /** The schemas that OpenAPI lists by name. */
 export const components = z.registry<{ id?: string; description?: string } & Record<string, unknown>>();

@@ -2,7 +2,8 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { loadRounder } from '../../engines/wasm/rounder.js';
 import { WorkerEngine } from '../../engines/worker/worker-engine.js';
-import { bytesOf, quantize } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
+import { quantize } from '../../pipeline/dtypes.js';
 import { randomWeights } from '../support/weights.js';
 
 const weights = randomWeights([4]);

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { npyHeader, readNpy } from '../../io/npy.js';
-import { bytesOf, quantize } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
+import { quantize } from '../../pipeline/dtypes.js';
 
 const npy = (dtype, values) => Buffer.concat([npyHeader(dtype, values.length / 256), bytesOf(values)]);
 

@@ -1,6 +1,6 @@
 // The large batches that frameworks send to /v1/embeddings.
 import { expect, test } from 'vitest';
-import { bytesOf } from '../../pipeline/dtypes.js';
+import { bytesOf } from '../../io/bytes.js';
 import { meanDirection } from '../../pipeline/embeddings.js';
 import { holdEngine, sharedService, startService } from '../support/service.js';
 

@@ -1,5 +1,5 @@
 // A checkpoint of a Delta log, which is Parquet.
-import { bytesOf } from '../../../pipeline/dtypes.js';
+import { bytesOf } from '../../../io/bytes.js';
 import type { OpenSpan } from '../blocks.js';
 import { lookUp } from '../formats/fields.js';
 import { openParquet } from '../formats/parquet/file.js';

@@ -2,7 +2,7 @@
 // here, by the sizes in their headers (The .xz File Format, sections 2 to 4).
 import { createRequire } from 'node:module';
 import { reasonOf, TokunError } from '../../../pipeline/errors.js';
-import { bytesOf } from '../../../pipeline/dtypes.js';
+import { bytesOf } from '../../../io/bytes.js';
 import type { BlockReader, ByteStream } from '../blocks.js';
 import { Problem } from '../document.js';
 import { damaged, hasMore, need } from './damage.js';

@@ -2,7 +2,7 @@
 // checksum, allocates whatever window a frame asks for, and expands all that it is given at once.
 import { Decompress } from 'fzstd';
 import xxhash from 'xxhash-wasm';
-import { bytesOf } from '../../../pipeline/dtypes.js';
+import { bytesOf } from '../../../io/bytes.js';
 import { reasonOf } from '../../../pipeline/errors.js';
 import type { BlockReader, ByteStream } from '../blocks.js';
 import { Problem } from '../document.js';

@@ -1,6 +1,6 @@
 // The values of a Parquet or Arrow column as JSON ids, with every digit. Rounded decimals and times would merge ids.
 import { isUtf8 } from 'node:buffer';
-import { bytesOf } from '../../../pipeline/dtypes.js';
+import { bytesOf } from '../../../io/bytes.js';
 import { checkIdSize } from '../document.js';
 import type { ColumnFile } from './column-file.js';
 import { isRecord } from './fields.js';

@@ -1,6 +1,6 @@
 // What Parquet and Arrow share: rows in groups, stored by column, of which only the wanted columns are read.
 import { isUtf8 } from 'node:buffer';
-import { bytesOf } from '../../../pipeline/dtypes.js';
+import { bytesOf } from '../../../io/bytes.js';
 import { TokunError } from '../../../pipeline/errors.js';
 import { OpenSpan, type Span } from '../blocks.js';
 import { asProblem, Problem, textOf, tooLong, type Entry, type Text } from '../document.js';

@@ -1,6 +1,6 @@
 // Finding a record's text: which fields hold it, and how their values become one document.
 import { TokunError } from '../../../pipeline/errors.js';
-import { kindOf } from '../../../pipeline/validate.js';
+import { kindOf } from '../../../pipeline/arguments.js';
 import { joinTexts, Problem, type Text } from '../document.js';
 import { chatText, isTurn } from './chat.js';
 

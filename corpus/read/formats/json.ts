@@ -1,5 +1,5 @@
 // JSON records, which are objects or strings, in three layouts.
-import { kindOf } from '../../../pipeline/validate.js';
+import { kindOf } from '../../../pipeline/arguments.js';
 import { Problem, Runaway, type Content } from '../document.js';
 import {
   chooseFields,

@@ -5,7 +5,7 @@ import { compressors } from 'hyparquet-compressors';
 import { readPage } from 'hyparquet/src/column.js';
 import { convert, convertWithDictionary } from 'hyparquet/src/convert.js';
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
-import { bytesOf } from '../../../../pipeline/dtypes.js';
+import { bytesOf } from '../../../../io/bytes.js';
 import { oneBlock, sliceBlocks } from '../../blocks.js';
 import { decompress } from '../../containers/decompress.js';
 import { checkCounts } from './page-checks.js';

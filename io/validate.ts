@@ -1,7 +1,12 @@
 import { z } from 'zod';
-import { fieldError, TokunError } from './errors.js';
+import { ALIGNMENTS } from '../pipeline/align.js';
+import { kindOf } from '../pipeline/arguments.js';
+import { fieldError, TokunError } from '../pipeline/errors.js';
 
-export const textsArgument = z.object({ texts: z.array(z.string()) });
+export const alignOption = z
+  .enum(ALIGNMENTS)
+  .default('fixed')
+  .describe('where tokens are cut: every 16 characters, or also after each word');
 export const signalOption = z.instanceof(AbortSignal, { error: 'must be an AbortSignal' }).optional();
 
 /** Parses `value`, or throws an error that names the first field at fault. `subject` names the whole. */
@@ -23,13 +28,6 @@ export function parseNumber(value: unknown): unknown {
 /** The flag for an option: `--max-tokens` for `maxTokens`. */
 export function flagOf(key: string): string {
   return `--${key.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
-}
-
-export function kindOf(value: unknown): string {
-  if (value === null) return 'null';
-  if (Array.isArray(value)) return 'a list';
-  if (typeof value === 'number' && !Number.isFinite(value)) return String(value);
-  return typeof value === 'object' ? 'an object' : `a ${typeof value}`;
 }
 
 const EXPECTED: Partial<Record<string, string>> = {
