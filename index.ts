@@ -15,5 +15,6 @@ export {
   RawGroupAccuracy,
 } from './pipeline/group-accuracy.js';
 export type { Accuracy } from './pipeline/score.js';
-export { detokenize, SPECIAL_TOKENS, tokenize, type Tokenized } from './pipeline/text.js';
+export { detokenize } from './pipeline/detokenize.js';
+export { countTokens, offsets, SPECIAL_TOKENS, tokenize, type Tokenized } from './pipeline/text.js';
 export { VERSION } from './io/package-files.js';

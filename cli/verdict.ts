@@ -61,12 +61,13 @@ export function conclusion(model: string, { lossless }: Verdict): string {
 
 /** Each dtype's margin, if the proof got that far, and what is proved or why nothing is. */
 export function proofReport(model: string, proof: Proof): string {
-  const rows = proof.margins.map(({ dtype, rounding, margin }) => [
-    dtype,
-    rounding.toFixed(4),
-    margin.toFixed(4),
-  ]);
-  const margins = rows.length > 0 ? `${table([['dtype', 'rounding', 'margin'], ...rows])}\n` : '';
+  const core = proof.proved ? proof.core : undefined;
+  const header = ['dtype', 'rounding', 'margin', ...(core ? ['margin of tokun/core'] : [])];
+  const rows = proof.margins.map(({ dtype, rounding, margin }, i) => {
+    const figures = [rounding, margin, ...(core ? [core[i].margin] : [])];
+    return [dtype, ...figures.map((figure) => figure.toFixed(4))];
+  });
+  const margins = rows.length > 0 ? `${table([header, ...rows])}\n` : '';
   return proof.proved
     ? `${margins}${model} is proved lossless: all 1,114,112^16 tokens come back, in every dtype.\n`
     : `${margins}${model} is not proved, because ${proof.reason}.\n`;

@@ -30,15 +30,16 @@ export function alignField(align: Align | undefined): { align?: 'words' } {
   return align === 'words' ? { align } : {};
 }
 
-/** The longest start of a text that leaves the next cell at `room` or before: its UTF-16 units, and that cell. */
+/** Takes characters from `start` on while they fit in `room` cells. Gives the UTF-16 index and the cell reached. */
 export function fitText(
   text: string,
   room: number,
   tokenCharacters: number,
   align: Align,
+  start = 0,
 ): { units: number; cells: number } {
   const words = align === 'words';
-  let units = 0;
+  let units = start;
   let cells = 0;
   while (units < text.length) {
     const codePoint = text.codePointAt(units)!;

@@ -1,8 +1,8 @@
 // Texts as one rectangle of bytes, which is what a model trains on.
-import { ALIGNMENTS, fitText, type Align, type AlignOptions } from './align.js';
+import { alignField, ALIGNMENTS, fitText, type Align, type AlignOptions } from './align.js';
 import { checkBoolean, checkChoice, checkOptions, checkTexts, checkWholeNumber } from './arguments.js';
 import { fieldError } from './errors.js';
-import { CHARACTER_BYTES, measureText, SPECIAL_TOKENS, writeText } from './text.js';
+import { CHARACTER_BYTES, measureText, SPECIAL_TOKENS, TOKEN_CHARACTERS, writeText } from './text.js';
 
 export interface BatchOptions extends AlignOptions {
   /** The most tokens for one text, `bos` and `eos` included. A longer text is an error, unless `truncate`. */
@@ -27,6 +27,8 @@ export interface TokenizedBatch {
   /** Code points in each row before its padding, `bos` and `eos` included. */
   lengths: number[];
   truncated: boolean[];
+  /** Present if the tokens were cut at words. */
+  align?: 'words';
 }
 
 export const BATCH_OPTIONS = ['maxTokens', 'padding', 'bos', 'eos', 'truncate', 'align'];
@@ -39,7 +41,7 @@ export function tokenizeBatch(
 ): TokenizedBatch {
   checkTexts(texts);
   checkOptions(options, [...BATCH_OPTIONS, 'tokenCharacters']);
-  const { tokenCharacters = 16, ...settings } = options;
+  const { tokenCharacters = TOKEN_CHARACTERS, ...settings } = options;
   checkSettings(settings);
   checkWholeNumber(tokenCharacters, 'tokenCharacters', 1);
   return fillBatch(planBatch(texts, tokenCharacters, settings, (i) => `texts[${i}]`));
@@ -74,6 +76,7 @@ export function fillBatch({ tokens, rows, tokenCharacters, align }: BatchPlan): 
     mask,
     lengths: rows.map((row) => row.length),
     truncated: rows.map((row) => row.truncated),
+    ...alignField(align),
   };
 }
 
@@ -104,7 +107,8 @@ export function planBatch(
     throw fieldError('invalid_input', 'maxTokens', `is missing: ${needer} needs it.`);
   }
   const room = (maxTokens ?? Infinity) * tokenCharacters;
-  const [start, end] = [bos ? SPECIAL_TOKENS.bos : '', eos ? SPECIAL_TOKENS.eos : ''];
+  const start = bos ? SPECIAL_TOKENS.bos : '';
+  const end = eos ? SPECIAL_TOKENS.eos : '';
   if ((start + end).length > room) {
     throw fieldError('invalid_input', 'maxTokens', 'leaves no room for both bos and eos.');
   }

@@ -7,6 +7,9 @@ export type Dtype = (typeof DTYPES)[number];
 /** Embeddings in their stored form. A Uint16Array holds the bits of float16 values. */
 export type Quantized = Float32Array | Uint16Array | Int8Array;
 
+/** The type of the array that holds a dtype. */
+export type ValuesOf<D extends Dtype> = { float32: Float32Array; float16: Uint16Array; int8: Int8Array }[D];
+
 /** The typed array that holds each dtype. */
 export const ARRAYS = { float32: Float32Array, float16: Uint16Array, int8: Int8Array };
 /** Numbers in one embedding. */
@@ -16,6 +19,10 @@ const FLOAT16_MAX = 65504;
 
 export function bytesPerValue(dtype: Dtype): number {
   return ARRAYS[dtype].BYTES_PER_ELEMENT;
+}
+
+export function isQuantized(values: unknown): values is Quantized {
+  return values instanceof Float32Array || values instanceof Uint16Array || values instanceof Int8Array;
 }
 
 export function dtypeOf(values: Quantized): Dtype {
@@ -100,7 +107,8 @@ export function findNonFinite(values: Float32Array): number {
 }
 
 function saturate(value: number, limit: number): number {
-  return value > limit ? limit : value < -limit ? -limit : value;
+  if (value > limit) return limit;
+  return value < -limit ? -limit : value;
 }
 
 function checkScale(scale: number | undefined): number {

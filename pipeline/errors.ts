@@ -34,6 +34,8 @@ export type ErrorCode =
   | 'engine_failed'
   | 'training_diverged'
   | 'disposed'
+  | 'connection_failed'
+  | 'unexpected_reply'
   | 'internal_error';
 
 /** A failure with a cause that the caller can act on. Messages never quote the caller's text. */
@@ -54,6 +56,12 @@ export class TokunError extends Error {
 /** An error about one field, whose message starts with that field's name. */
 export function fieldError(code: ErrorCode, param: string, problem: string): TokunError {
   return new TokunError(code, `${param} ${problem}`, param);
+}
+
+/** The same error about a field, under the name that the user knows it by. Any other error is returned as it is. */
+export function renameField(error: unknown, from: string, to: string): unknown {
+  if (!(error instanceof TokunError) || !error.param?.startsWith(from)) return error;
+  return new TokunError(error.code, error.message.replace(from, to), error.param.replace(from, to));
 }
 
 /** The first line of whatever was thrown. */

@@ -19,7 +19,7 @@ const flags = addFlags(proveCommand, z.object({ json: z.boolean().default(false)
 proveCommand.action(async () => {
   const weights = await loadWeights(modelFlags().weights);
   const model = modelId(weights);
-  const proof = prove(weights);
+  const proof = prove(weights, { withCore: true });
   const counterexample = proof.proved ? undefined : await search(weights);
   await (flags().json
     ? printJson({ model, ...proof, counterexample })

@@ -2,7 +2,7 @@
 import type { Engine } from '../../engines/engine.js';
 import { tokenBytes, type ModelConfig } from '../../model/config.js';
 import { DTYPES, type Dtype } from '../../pipeline/dtypes.js';
-import { detokenize } from '../../pipeline/text.js';
+import { detokenize } from '../../pipeline/detokenize.js';
 import { sendThrough } from './evaluate.js';
 import { extremeTokens, probesAt } from './extremes.js';
 
@@ -28,8 +28,9 @@ export async function findCounterexample(
       const wrong = bytes.findIndex((byte, at) => byte !== decoded[at]);
       if (wrong < 0) continue;
       const start = wrong - (wrong % width);
-      const [token, text] = [bytes, decoded].map((each) => detokenize(each.subarray(start, start + width)));
-      return { token, dtype, decoded: text };
+      const textOf = (tokens: Uint8Array): string =>
+        detokenize(tokens.subarray(start, start + width), undefined, { align: 'fixed' });
+      return { token: textOf(bytes), dtype, decoded: textOf(decoded) };
     }
   }
   return undefined;
