@@ -1,18 +1,23 @@
+import type { Align } from '../pipeline/align.js';
 import type { Quantized } from '../pipeline/dtypes.js';
 
 export const ENGINE_NAMES = ['tensorflow', 'native', 'webgpu', 'wasm'] as const;
 export type EngineName = (typeof ENGINE_NAMES)[number];
 /** The engines that run in a process of their own. */
-export type WorkerEngineName = Exclude<EngineName, 'native'>;
+export type WorkerEngineName = Exclude<EngineName, 'native' | 'wasm'>;
 
 /** Runs the network on whole tokens. */
 export interface Codec {
   /** `[tokens, 64]` UTF-32-BE bytes to `[tokens, 256]` embeddings. */
   encode(bytes: Uint8Array): Promise<Float32Array>;
-  /** The same, straight into the rows of `outputs` in turn, each in its own dtype. It saves a copy. */
-  encodeInto?(bytes: Uint8Array, outputs: Quantized[]): Promise<void>;
   /** The reverse. Every four bytes of the result are a code point, whatever the embeddings. */
   decode(embeddings: Float32Array): Promise<Uint8Array>;
+}
+
+/** The calls of an engine that can work in its caller's thread. */
+export interface SyncCodec {
+  embedSync(texts: readonly string[], align: Align, outputs: Quantized[]): void;
+  decodeSync(embeddings: Float32Array): Uint8Array;
 }
 
 export interface Device {
@@ -25,7 +30,14 @@ export interface Device {
 export interface Engine extends Codec {
   readonly name: EngineName;
   readonly device: Device;
+  /** Encodes straight into the rows of `outputs` in turn, each in its own dtype. */
   encodeInto(bytes: Uint8Array, outputs: Quantized[]): Promise<void>;
+  /** The same from text. Each text starts a token. */
+  embedInto(texts: readonly string[], align: Align, outputs: Quantized[]): Promise<void>;
+  /** Whether `embedInto` has written everything by the time that it returns its promise. */
+  readonly embedsAtOnce: boolean;
+  /** Missing if the engine runs in another process. */
+  readonly sync?: SyncCodec;
   /** Tokens in a call that keeps the device busy, yet ends soon. */
   readonly batchTokens: number;
   /** False while a crashed worker is being replaced. */

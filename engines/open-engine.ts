@@ -7,6 +7,7 @@ import { noteFallback } from './fallback-notice.js';
 import { hasNvidiaDriver, mayHaveGpu } from './gpu-drivers.js';
 import { NativeEngine } from './native/native-engine.js';
 import { encodingRate, selfTest } from './self-test.js';
+import { WasmEngine } from './wasm/wasm-engine.js';
 import { WorkerEngine } from './worker/worker-engine.js';
 
 /** What the released option `backend` takes: an engine's name, or `auto`. Elsewhere a backend is tfjs's. */
@@ -40,12 +41,7 @@ export async function openEngine(
   options: EngineOptions = {},
 ): Promise<{ engine: Engine; skipped: SkippedEngine[] }> {
   const reasons: Reasons = new Map();
-  const engine =
-    choice !== 'auto'
-      ? await openFirst([choice], weights, options, reasons)
-      : options.requireGpu
-        ? await openFirst(ENGINE_NAMES, weights, { ...options, requireKernels: true }, reasons)
-        : await openFastest(weights, options, reasons);
+  const engine = await openChoice(choice, weights, options, reasons);
 
   const skipped = ENGINE_NAMES.filter((name) => reasons.has(name)).map((name) => ({
     backend: name,
@@ -94,6 +90,18 @@ export async function surveyEngines(weights: Weights, options: EngineOptions = {
     }
   }
   return statuses;
+}
+
+function openChoice(
+  choice: Backend,
+  weights: Weights,
+  options: EngineOptions,
+  reasons: Reasons,
+): Promise<Engine | undefined> {
+  if (choice !== 'auto') return openFirst([choice], weights, options, reasons);
+  if (options.requireGpu)
+    return openFirst(ENGINE_NAMES, weights, { ...options, requireKernels: true }, reasons);
+  return openFastest(weights, options, reasons);
 }
 
 /** Races the better CPU engine against each GPU engine. Without a sign of a GPU, nothing is timed. */
@@ -149,8 +157,7 @@ async function openTested(name: EngineName, weights: Weights, options: EngineOpt
     if (name === 'native' || name === 'wasm') throw new Error('it runs on the CPU, and a GPU is required');
     if (name === 'tensorflow') checkDriver(name);
   }
-  const engine =
-    name === 'native' ? new NativeEngine(weights, options) : await WorkerEngine.open(name, weights, options);
+  const engine = await openUntested(name, weights, options);
   try {
     await selfTest(engine, weights);
     return engine;
@@ -158,6 +165,12 @@ async function openTested(name: EngineName, weights: Weights, options: EngineOpt
     await engine.dispose();
     throw error;
   }
+}
+
+async function openUntested(name: EngineName, weights: Weights, options: EngineOptions): Promise<Engine> {
+  if (name === 'native') return new NativeEngine(weights, options);
+  if (name === 'wasm') return new WasmEngine(weights, options);
+  return WorkerEngine.open(name, weights, options);
 }
 
 function checkDriver(name: (typeof GPU_ENGINES)[number]): void {

@@ -1,5 +1,5 @@
 // Typed arrays, with the help of Node's Buffer.
-import { ARRAYS, bytesPerValue, type Dtype, type Quantized } from '../pipeline/dtypes.js';
+import { ARRAYS, bytesPerValue, type Dtype, type ValuesOf } from '../pipeline/dtypes.js';
 
 /** A view of the values' bytes. They are little-endian, as every platform that tokun supports is. */
 export function bytesOf(values: ArrayBufferView): Buffer {
@@ -7,6 +7,6 @@ export function bytesOf(values: ArrayBufferView): Buffer {
 }
 
 /** Not zeroed, so every value must be written before anyone sees it. The writers then share that first touch. */
-export function allocate(dtype: Dtype, length: number): Quantized {
-  return new ARRAYS[dtype](Buffer.allocUnsafeSlow(length * bytesPerValue(dtype)).buffer);
+export function allocate<D extends Dtype>(dtype: D, length: number): ValuesOf<D> {
+  return new ARRAYS[dtype](Buffer.allocUnsafeSlow(length * bytesPerValue(dtype)).buffer) as ValuesOf<D>;
 }

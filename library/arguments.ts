@@ -1,89 +1,98 @@
 // Checks what programs pass to a Tokun.
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
-import { ALIGNMENTS, type Align } from '../pipeline/align.js';
-import { dequantize, DTYPES } from '../pipeline/dtypes.js';
-import { checkEmbeddings, DIM } from '../pipeline/embeddings.js';
-import { fieldError } from '../pipeline/errors.js';
-import { checkLength, tokensFor } from '../pipeline/text.js';
 import { alignOption, signalOption, validate } from '../io/validate.js';
-import type { Decodable, ModelInfo, Packed } from './types.js';
+import { ALIGNMENTS, type Align } from '../pipeline/align.js';
+import { checkChoice, checkOptions, checkTexts, wrongType } from '../pipeline/arguments.js';
+import { checkAttached, checkDocument, checkModel } from '../pipeline/documents.js';
+import { DIM, DTYPES, isQuantized, type Dtype, type Quantized } from '../pipeline/dtypes.js';
+import { fieldError } from '../pipeline/errors.js';
+import { measureText, tokensFor } from '../pipeline/text.js';
+import type { CountedTexts } from './cursors.js';
+import type { Decodable, ModelInfo, Packed, PackOptions } from './types.js';
 
 const align = z.enum(ALIGNMENTS).optional();
 const counts = z.array(z.int().min(0));
-const shared = { signal: signalOption, align: alignOption };
-/** Not strict: `embed` and `decode` have always let other keys pass. */
+/** Not strict: `embed` and `decode` let other keys pass. */
 const looseOptions = z.object({
-  ...shared,
+  align,
   signal: signalOption.nullable().transform((signal) => signal ?? undefined),
 });
+const packedArgument = z.object({ packed: z.object({ lengths: counts, counts: counts.optional(), align }) });
 
-export const packOptions = z.strictObject({ ...shared, dtype: z.enum(DTYPES).default('float32') });
+export const SYNC_OPTIONS = ['align', 'dtype', 'into'];
+export const PACK_OPTIONS = ['signal', ...SYNC_OPTIONS];
 export const roundTripOptions = z.strictObject({
-  ...shared,
+  signal: signalOption,
+  align: alignOption,
   noise: z.number().min(0).default(0),
   seed: z.int().default(() => randomInt(2 ** 32)),
 });
-
-const documentsArgument = z.object({
-  documents: z.array(
-    z.object({
-      embeddings: z.instanceof(Float32Array, { error: 'must be a Float32Array' }),
-      length: z.number().optional(),
-      align,
-      lengths: z.unknown().optional(),
-    }),
-  ),
-});
-const packedArgument = z.object({ packed: z.object({ lengths: counts, counts: counts.optional(), align }) });
 
 /** As a callback of `map`, a method is passed an index, which is no option. */
 export function callOptions(options: unknown): z.output<typeof looseOptions> {
   return validate(looseOptions, typeof options === 'number' ? {} : options, 'options');
 }
 
-export function checkDocuments(
-  documents: readonly Decodable[],
+/** With no schema, which would take longer than a short call does. */
+export function packOptions(options: PackOptions, known: string[]): { align: Align; dtype: Dtype } {
+  checkOptions(options, known);
+  if (options.signal !== undefined && !(options.signal instanceof AbortSignal)) {
+    throw fieldError('invalid_input', 'signal', 'must be an AbortSignal.');
+  }
+  return {
+    align: checkChoice(options.align, 'align', ALIGNMENTS),
+    dtype: checkChoice(options.dtype, 'dtype', DTYPES),
+  };
+}
+
+export function countTexts(
+  given: readonly string[],
   tokenCharacters: number,
-  usual: Align,
-): (Decodable & { align: Align })[] {
-  return validate(documentsArgument, { documents }, 'documents').documents.map((document, i) => {
-    const { embeddings, align = usual } = document;
-    // What `embedPacked` gives has embeddings too, and would pass for one text.
-    const lengths: unknown[] =
-      document.length === undefined && Array.isArray(document.lengths) ? document.lengths : [];
-    if (lengths.length > 1) {
-      throw fieldError(
-        'invalid_input',
-        `documents[${i}]`,
-        `is ${lengths.length} texts packed together. Use decodePacked.`,
-      );
-    }
-    const length = document.length ?? (lengths[0] as number | undefined);
-    const tokens = checkEmbeddings(embeddings, `documents[${i}].embeddings`);
-    if (length !== undefined) checkLength(length, tokens, tokenCharacters, `documents[${i}].length`, align);
-    return { embeddings, length, align };
-  });
+  align: Align = 'fixed',
+): CountedTexts {
+  const texts = checkTexts(given).slice(); // the caller may change the list while the call waits
+  const counted: CountedTexts = { texts, align, lengths: [], counts: [], tokens: 0 };
+  for (const text of texts) {
+    const { length, tokens } = measureText(text, tokenCharacters, align);
+    counted.lengths.push(length);
+    counted.counts.push(tokens);
+    counted.tokens += tokens;
+  }
+  return counted;
+}
+
+export function checkDocuments(documents: unknown, info: ModelInfo, usual?: Align): Decodable[] {
+  if (!Array.isArray(documents)) throw wrongType('documents', 'a list', documents);
+  return Array.from(documents, (document, i) => checkDocument(document, `documents[${i}]`, info, usual));
+}
+
+export function pack<Values extends Quantized>(texts: CountedTexts, embeddings: Values): Packed<Values> {
+  const { lengths, tokens, align, counts } = texts;
+  return align === 'words' ? { lengths, tokens, embeddings, align, counts } : { lengths, tokens, embeddings };
 }
 
 /** A document for each text. */
-export function unpack(packed: Packed, { tokenCharacters, int8Scale }: ModelInfo): Decodable[] {
-  const {
-    lengths,
-    align,
-    counts = lengths.map((length) => tokensFor(length, tokenCharacters)),
-  } = validate(packedArgument, { packed }, 'packed').packed;
-  const values = dequantize(packed.embeddings, int8Scale);
-  if (
-    counts.length !== lengths.length ||
-    counts.reduce((sum, count) => sum + count, 0) * DIM !== values.length
-  ) {
+export function unpack(packed: Packed & { model?: unknown }, info: ModelInfo): Decodable<Quantized>[] {
+  const shape = validate(packedArgument, { packed }, 'packed').packed;
+  const { lengths, align } = shape;
+  const counts = shape.counts ?? lengths.map((length) => tokensFor(length, info.tokenCharacters));
+  const values = packed.embeddings;
+  if (!isQuantized(values)) {
+    const problem = 'must be a Float32Array, a Uint16Array of float16 bits, or an Int8Array.';
+    throw fieldError('invalid_input', 'packed.embeddings', problem);
+  }
+  checkModel(packed.model, 'packed.model', info);
+  checkAttached(values, 'packed.embeddings');
+  const tokens = counts.reduce((sum, count) => sum + count, 0);
+  if (counts.length !== lengths.length || tokens * DIM !== values.length) {
     throw fieldError('invalid_length', 'packed.lengths', 'do not fit its embeddings.');
   }
-  let end = 0;
-  return lengths.map((length, i) => ({
-    embeddings: values.subarray(end, (end += counts[i] * DIM)),
-    length,
-    align,
-  }));
+
+  let start = 0;
+  return lengths.map((length, i) => {
+    const embeddings = values.subarray(start, start + counts[i] * DIM);
+    start += embeddings.length;
+    return { embeddings, length, align };
+  });
 }

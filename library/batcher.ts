@@ -1,15 +1,16 @@
-import { concatenate, totalLength } from '../pipeline/arrays.js';
-import type { Quantized } from '../pipeline/dtypes.js';
-import { DIM } from '../pipeline/embeddings.js';
-import { reasonOf, TokunError } from '../pipeline/errors.js';
 import type { Engine } from '../engines/engine.js';
+import type { Align } from '../pipeline/align.js';
+import { concatenate, totalLength } from '../pipeline/arrays.js';
+import { DIM, type Quantized } from '../pipeline/dtypes.js';
+import { reasonOf, TokunError } from '../pipeline/errors.js';
+import { ArrayCursor, TextCursor, type CountedTexts, type Cursor } from './cursors.js';
 
-type Operation = 'encode' | 'decode';
-type Values = Uint8Array | Quantized;
+type Input = string | Float32Array;
+type Output = Uint8Array | Quantized;
 
 export interface BatchEvent {
   type: 'batch';
-  operation: Operation;
+  operation: 'encode' | 'decode';
   tokens: number;
   /** How many calls shared the batch. */
   calls: number;
@@ -19,16 +20,24 @@ export interface BatchEvent {
 }
 
 export interface BatcherOptions {
+  tokenCharacters: number;
   tokenBytes: number;
   maxBatchTokens: number;
   onBatch?: (event: BatchEvent) => void;
 }
 
-interface Job {
-  operation: Operation;
-  /** What is not yet in a batch, and the places for its result. Each list is last first. */
-  inputs: Values[];
-  outputs: Values[];
+interface Work {
+  /** How to embed, or else to decode. Only work of one kind shares a batch. */
+  kind: Align | 'decode';
+  tokens: number;
+  /** What is not yet in a batch, and the places for its result. */
+  inputs: Cursor<Input>;
+  outputs: Cursor<Output>;
+  /** Called just before each slice goes to the engine. If it throws, so does the call. */
+  check?: () => void;
+}
+
+interface Job extends Work {
   waiting: number;
   unfinished: number;
   /** Unset once the first slice has been taken. */
@@ -40,8 +49,8 @@ interface Job {
 /** One job's part of a batch. */
 interface Slice {
   job: Job;
-  inputs: Values[];
-  outputs: Values[];
+  inputs: Input[];
+  outputs: Output[];
   tokens: number;
 }
 
@@ -59,39 +68,43 @@ export class Batcher {
   private shortestFirst = false;
 
   constructor(
-    private readonly engine: Pick<Engine, 'encodeInto' | 'decode'>,
+    private readonly engine: Pick<Engine, 'embedInto' | 'decode'>,
     private readonly options: BatcherOptions,
   ) {}
 
   /** Fills the rows of `outputs` in turn, each in its own dtype. */
-  encode(bytes: Uint8Array, outputs: Quantized[], signal?: AbortSignal): Promise<void> {
-    return this.submit('encode', [bytes], outputs, signal);
+  embed(texts: CountedTexts, outputs: Quantized[], signal?: AbortSignal, check?: () => void): Promise<void> {
+    const work = {
+      kind: texts.align,
+      tokens: texts.tokens,
+      inputs: new TextCursor(texts, this.options.tokenCharacters),
+      outputs: new ArrayCursor(outputs, DIM),
+      check,
+    };
+    return this.submit(work, signal);
   }
 
-  /** Gives each input's bytes. */
-  async decode(inputs: Float32Array[], signal?: AbortSignal): Promise<Uint8Array[]> {
-    const sizeOf = (values: number): number => (values / DIM) * this.options.tokenBytes;
-    const bytes = new Uint8Array(sizeOf(totalLength(inputs)));
-    await this.submit('decode', inputs, [bytes], signal);
-    let end = 0;
-    return inputs.map(({ length }) => bytes.subarray(end, (end += sizeOf(length))));
+  /** Gives the bytes of all the inputs, end to end. They are read later, so no caller of ours may hold them. */
+  async decode(inputs: Float32Array[], signal?: AbortSignal): Promise<Uint8Array> {
+    const { tokenBytes } = this.options;
+    const tokens = totalLength(inputs) / DIM;
+    const bytes = new Uint8Array(tokens * tokenBytes);
+    const outputs = new ArrayCursor([bytes], tokenBytes);
+    await this.submit({ kind: 'decode', tokens, inputs: new ArrayCursor(inputs, DIM), outputs }, signal);
+    return bytes;
   }
 
-  private async submit(
-    operation: Operation,
-    inputs: Values[],
-    outputs: Values[],
-    signal?: AbortSignal,
-  ): Promise<void> {
+  private async submit({ kind, tokens, inputs, outputs, check }: Work, signal?: AbortSignal): Promise<void> {
     signal?.throwIfAborted();
-    const tokens = totalLength(inputs) / this.widths(operation).input;
     if (tokens === 0) return;
     await new Promise<void>((resolve, reject) => {
       const abort = (): void => job.settle(signal?.reason);
       const job: Job = {
-        operation,
-        inputs: inputs.toReversed(),
-        outputs: outputs.toReversed(),
+        kind,
+        tokens,
+        inputs,
+        outputs,
+        check,
         waiting: tokens,
         unfinished: tokens,
         queuedAt: performance.now(),
@@ -112,8 +125,10 @@ export class Batcher {
 
   private dispatch(): void {
     while (this.running < ENGINE_CALLS && this.queue.size > 0) {
+      const batch = this.nextBatch();
+      if (batch.length === 0) continue;
       this.running++;
-      void this.run(this.nextBatch()).finally(() => {
+      void this.run(batch).finally(() => {
         this.running--;
         this.dispatch();
       });
@@ -130,7 +145,7 @@ export class Batcher {
     let room = this.options.maxBatchTokens;
     for (const job of jobs) {
       if (room === 0) break;
-      if (job.operation !== jobs[0].operation) continue;
+      if (job.kind !== jobs[0].kind || !this.passesCheck(job)) continue;
       const tokens = Math.min(room, job.waiting);
       batch.push(this.slice(job, tokens));
       room -= tokens;
@@ -138,16 +153,20 @@ export class Batcher {
     return batch;
   }
 
+  private passesCheck(job: Job): boolean {
+    try {
+      job.check?.();
+      return true;
+    } catch (error) {
+      job.settle(error);
+      return false;
+    }
+  }
+
   private slice(job: Job, tokens: number): Slice {
-    const widths = this.widths(job.operation);
     job.waiting -= tokens;
     if (job.waiting === 0) this.queue.delete(job);
-    return {
-      job,
-      tokens,
-      inputs: take(job.inputs, tokens * widths.input),
-      outputs: take(job.outputs, tokens * widths.output),
-    };
+    return { job, tokens, inputs: job.inputs.take(tokens), outputs: job.outputs.take(tokens) };
   }
 
   /** When a batch fails, each of its slices gets one more try, alone, so that only the one at fault fails. */
@@ -156,9 +175,9 @@ export class Batcher {
       await this.compute(batch);
     } catch {
       for (const slice of batch) {
-        if (slice.job.settled) continue;
+        if (slice.job.settled || !this.passesCheck(slice.job)) continue;
         await this.compute([slice]).catch((error: unknown) => {
-          slice.job.settle(new TokunError('engine_failed', `The engine failed: ${reasonOf(error)}.`));
+          slice.job.settle(engineFailure(error));
         });
       }
     }
@@ -171,9 +190,9 @@ export class Batcher {
     );
     for (const { job } of batch) job.queuedAt = undefined;
 
-    const { operation } = batch[0].job;
+    const { kind } = batch[0].job;
     await this.fill(
-      operation,
+      kind,
       batch.flatMap((slice) => slice.inputs),
       batch.flatMap((slice) => slice.outputs),
     );
@@ -183,33 +202,23 @@ export class Batcher {
     }
     const tokens = batch.reduce((sum, slice) => sum + slice.tokens, 0);
     const seconds = (performance.now() - started) / 1000;
+    const operation = kind === 'decode' ? 'decode' : 'encode';
     this.options.onBatch?.({ type: 'batch', operation, tokens, calls: batch.length, seconds, waits });
   }
 
-  private async fill(operation: Operation, inputs: Values[], outputs: Values[]): Promise<void> {
-    const { engine } = this;
-    const join = <T extends Uint8Array | Float32Array>(Type: new (length: number) => T): T =>
-      inputs.length === 1 ? (inputs[0] as T) : concatenate(inputs, Type);
-    if (operation === 'encode') return engine.encodeInto(join(Uint8Array), outputs as Quantized[]);
+  private async fill(kind: Job['kind'], inputs: Input[], outputs: Output[]): Promise<void> {
+    if (kind !== 'decode') return this.engine.embedInto(inputs as string[], kind, outputs as Quantized[]);
 
-    const bytes = await engine.decode(join(Float32Array));
-    let offset = 0;
-    for (const output of outputs) output.set(bytes.subarray(offset, (offset += output.length)));
-  }
-
-  private widths(operation: Operation): { input: number; output: number } {
-    const { tokenBytes } = this.options;
-    return operation === 'encode' ? { input: tokenBytes, output: DIM } : { input: DIM, output: tokenBytes };
+    const rows = inputs as Float32Array[];
+    const bytes = await this.engine.decode(rows.length === 1 ? rows[0] : concatenate(rows, Float32Array));
+    let start = 0;
+    for (const output of outputs) {
+      output.set(bytes.subarray(start, start + output.length));
+      start += output.length;
+    }
   }
 }
 
-/** Removes the first `count` values from a list of arrays that is last first. */
-function take(arrays: Values[], count: number): Values[] {
-  const taken: Values[] = [];
-  for (let left = count; left > 0; left -= taken[taken.length - 1].length) {
-    const next = arrays.pop()!;
-    if (next.length > left) arrays.push(next.subarray(left));
-    taken.push(next.length > left ? next.subarray(0, left) : next);
-  }
-  return taken;
+export function engineFailure(error: unknown): TokunError {
+  return new TokunError('engine_failed', `The engine failed: ${reasonOf(error)}.`);
 }

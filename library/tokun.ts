@@ -8,16 +8,25 @@ import { alignField, type AlignOptions } from '../pipeline/align.js';
 import { checkOptions, checkTexts } from '../pipeline/arguments.js';
 import { BATCH_OPTIONS, tokenizeBatch, type BatchOptions, type TokenizedBatch } from '../pipeline/batch.js';
 import { allocate } from '../io/bytes.js';
-import { DIM } from '../pipeline/embeddings.js';
+import { DIM, type Dtype, type Quantized, type ValuesOf } from '../pipeline/dtypes.js';
 import { fieldError, TokunError } from '../pipeline/errors.js';
-import { Random } from '../model/random.js';
-import { Score } from '../pipeline/score.js';
-import { detokenizeBy, tokenizeAll, tokenizeBy, type Tokenized } from '../pipeline/text.js';
+import { tokenizeBy, type Tokenized } from '../pipeline/text.js';
 import { validate } from '../io/validate.js';
-import { callOptions, checkDocuments, packOptions, roundTripOptions, unpack } from './arguments.js';
-import { Batcher } from './batcher.js';
+import {
+  callOptions,
+  checkDocuments,
+  countTexts,
+  pack,
+  PACK_OPTIONS,
+  packOptions,
+  roundTripOptions,
+  SYNC_OPTIONS,
+  unpack,
+} from './arguments.js';
+import { rowsIn } from './into.js';
 import { loadOptions } from './load-options.js';
-import { addNoise } from './noise.js';
+import { roundTrip } from './round-trip.js';
+import { Runner } from './runner.js';
 import type {
   CallOptions,
   Decodable,
@@ -30,6 +39,7 @@ import type {
   PackOptions,
   RoundTripOptions,
   RoundTripReport,
+  SyncOptions,
   TokunEvent,
   TokunInfo,
 } from './types.js';
@@ -53,7 +63,7 @@ export class Tokun {
     private readonly options: LoadOptions,
     private readonly engine: Engine,
     private readonly listeners: Set<(event: TokunEvent) => void>,
-    private readonly batcher: Batcher,
+    private readonly runner: Runner,
   ) {}
 
   /** Loads weights, by default the shipped ones, on the fastest engine that works here. */
@@ -77,12 +87,13 @@ export class Tokun {
       maxBatchTokens,
       skipped,
     };
-    const batcher = new Batcher(engine, {
+    const runner = new Runner(engine, {
+      tokenCharacters: info.tokenCharacters,
       tokenBytes: tokenBytes(weights.config),
       maxBatchTokens,
       onBatch: emit,
     });
-    return new Tokun(Object.freeze(info), settings, engine, listeners, batcher);
+    return new Tokun(Object.freeze(info), settings, engine, listeners, runner);
   }
 
   /** False while a crashed worker is being replaced, and after `dispose`. */
@@ -156,12 +167,12 @@ export class Tokun {
   embed(texts: readonly string[], options: EmbedOptions = {}): Promise<Embedded[]> {
     return this.track(async () => {
       const { align, signal } = callOptions(options);
-      const { lengths, counts, bytes } = tokenizeAll(this.info.tokenCharacters, checkTexts(texts), align);
-      const outputs = counts.map((tokens) => allocate('float32', tokens * DIM) as Float32Array);
-      await this.batcher.encode(bytes, outputs, signal);
+      const counted = countTexts(texts, this.info.tokenCharacters, align);
+      const outputs = counted.counts.map((tokens) => allocate('float32', tokens * DIM));
+      await this.runner.batcher.embed(counted, outputs, signal);
       return outputs.map((embeddings, i) => ({
-        length: lengths[i],
-        tokens: counts[i],
+        length: counted.lengths[i],
+        tokens: counted.counts[i],
         embeddings,
         ...alignField(align),
       }));
@@ -169,7 +180,7 @@ export class Tokun {
   }
 
   /**
-   * All the texts' tokens as one `[tokens, 256]` array, already in `dtype`. The fastest way to embed.
+   * All the texts' tokens as one `[tokens, 256]` array, already in `dtype`.
    *
    * @example
    * const packed = await tokun.embedPacked(['one', 'two'], { dtype: 'int8' });
@@ -177,40 +188,63 @@ export class Tokun {
    */
   embedPacked(texts: readonly string[], options: PackOptions = {}): Promise<Packed> {
     return this.track(async () => {
-      const { dtype, align, signal } = validate(packOptions, options, 'options');
-      const { lengths, counts, tokens, bytes } = tokenizeAll(
-        this.info.tokenCharacters,
-        checkTexts(texts),
-        align,
-      );
-      const embeddings = allocate(dtype, tokens * DIM);
-      await this.batcher.encode(bytes, [embeddings], signal);
-      return { lengths, tokens, embeddings, ...(align === 'words' && { align, counts }) };
+      const { align, dtype } = packOptions(options, PACK_OPTIONS);
+      const { into, signal } = options;
+      const counted = countTexts(texts, this.info.tokenCharacters, align);
+      if (into !== undefined) {
+        const rows = rowsIn(into, dtype, counted.tokens);
+        await this.runner.embedInto(counted, rows, signal);
+        return pack(counted, rows);
+      }
+      const embeddings = allocate(dtype, counted.tokens * DIM);
+      await this.runner.batcher.embed(counted, [embeddings], signal);
+      return pack(counted, embeddings);
     });
   }
 
   /**
-   * Gives each document's text. Any finite embeddings decode to some text.
+   * `embedPacked`, in this thread and at once. With an `into` that is used again, it is the fastest way to embed.
    *
    * @example
-   * await tokun.decode([{ embeddings: dequantize(stored, tokun.info.int8Scale), length: 18 }]);
+   * const into = new Float32Array(4096 * 256);
+   * const { tokens, embeddings } = tokun.embedSync(['one', 'two'], { into });
    */
-  decode(documents: readonly Decodable[], options: DecodeOptions = {}): Promise<string[]> {
+  embedSync<D extends Dtype = 'float32'>(
+    texts: readonly string[],
+    options: SyncOptions<D> = {},
+  ): Packed<ValuesOf<D>> {
+    this.checkOpen();
+    const { align, dtype } = packOptions(options, SYNC_OPTIONS);
+    const { into } = options;
+    const counted = countTexts(texts, this.info.tokenCharacters, align);
+    const rows =
+      into === undefined ? allocate(dtype, counted.tokens * DIM) : rowsIn(into, dtype, counted.tokens);
+    this.runner.embedSync(counted, rows);
+    return pack(counted, rows as ValuesOf<D>);
+  }
+
+  /**
+   * Gives each document's text. Any finite embeddings decode to some text. The arrays are read before it returns.
+   *
+   * @example
+   * await tokun.decode([{ embeddings: stored, length: 18 }]);
+   */
+  decode(documents: readonly Decodable<Quantized>[], options: DecodeOptions = {}): Promise<string[]> {
     return this.track(async () => {
       const { align, signal } = callOptions(options);
-      const { tokenCharacters } = this.info;
-      const checked = checkDocuments(documents, tokenCharacters, align);
-      const decoded = await this.batcher.decode(
-        checked.map(({ embeddings }) => embeddings),
-        signal,
-      );
-      return checked.map(({ length, align }, i) => detokenizeBy(tokenCharacters, decoded[i], length, align));
+      return this.runner.decode(checkDocuments(documents, this.info, align), signal);
     });
   }
 
   /** The texts that `embedPacked` was given. */
   async decodePacked(packed: Packed, options: CallOptions = {}): Promise<string[]> {
     return this.decode(unpack(packed, this.info), options);
+  }
+
+  /** `decodePacked`, in this thread and at once. */
+  decodeSync(packed: Packed): string[] {
+    this.checkOpen();
+    return this.runner.decodeSync(checkDocuments(unpack(packed, this.info), this.info));
   }
 
   /**
@@ -221,24 +255,9 @@ export class Tokun {
    */
   roundTrip(texts: readonly string[], options: RoundTripOptions = {}): Promise<RoundTripReport> {
     return this.track(async () => {
-      const { noise, seed, align, signal } = validate(roundTripOptions, options, 'options');
-      const { model, tokenCharacters } = this.info;
-      const { lengths, counts, bytes } = tokenizeAll(tokenCharacters, checkTexts(texts), align);
-      const embeddings = counts.map((tokens) => allocate('float32', tokens * DIM) as Float32Array);
-      await this.batcher.encode(bytes, embeddings, signal);
-      if (noise > 0) await addNoise(embeddings, noise, new Random(seed), signal);
-
-      const total = new Score(tokenCharacters, align);
-      let end = 0;
-      const data = (await this.batcher.decode(embeddings, signal)).map((decoded, index) => {
-        const sent = bytes.subarray(end, (end += decoded.length));
-        const score = new Score(tokenCharacters, align).update(sent, decoded, lengths[index]);
-        total.add(score);
-        // Cut where the text was, so that its characters line up with those that were scored.
-        const text = detokenizeBy(tokenCharacters, decoded, lengths[index], align, sent);
-        return { index, text, lossless: score.lossless, accuracy: score.accuracy };
-      });
-      return { model, ...alignField(align), lossless: total.lossless, accuracy: total.accuracy, data };
+      const settings = validate(roundTripOptions, options, 'options');
+      const counted = countTexts(texts, this.info.tokenCharacters, settings.align);
+      return roundTrip(this.runner.batcher, this.info, counted, settings);
     });
   }
 
@@ -256,8 +275,12 @@ export class Tokun {
     }));
   }
 
-  private async track<T>(work: () => Promise<T>): Promise<T> {
+  private checkOpen(): void {
     if (this.disposal) throw new TokunError('disposed', 'This Tokun has been disposed. Load another.');
+  }
+
+  private async track<T>(work: () => Promise<T>): Promise<T> {
+    this.checkOpen();
     const call = work();
     this.pending.add(call);
     try {

@@ -6,12 +6,14 @@ import type { EngineEvent, EngineName } from '../engines/engine.js';
 import type { Backend, SkippedEngine } from '../engines/open-engine.js';
 import type { Align, AlignOptions } from '../pipeline/align.js';
 
+export type { Decodable, Embedded, ModelInfo } from '../pipeline/documents.js';
+
 export interface LoadOptions {
   /** Default: `auto`. */
   backend?: Backend;
   /** `tokun-16x4-v2`, the default, `tokun-16x4-v1`, or the path of a .safetensors or .keras file. */
   weights?: string;
-  /** CPU threads for the native and tensorflow engines. Default: one for each core. */
+  /** CPU threads for the native, wasm and tensorflow engines. Default: one for each core. */
   threads?: number;
   /** The most tokens in one engine call. Default: what suits the engine. */
   maxBatchTokens?: number;
@@ -38,39 +40,25 @@ export interface RoundTripOptions extends EmbedOptions {
   seed?: number;
 }
 
-export interface Embedded {
-  /** Code points in the text. */
-  length: number;
-  tokens: number;
-  /** `tokens` rows of 256, row-major. */
-  embeddings: Float32Array;
-  /** Present if the tokens were cut at words. */
-  align?: 'words';
-}
-
-export interface PackOptions extends EmbedOptions {
+export interface SyncOptions<D extends Dtype = Dtype> extends AlignOptions {
   /** Default: `float32`. */
-  dtype?: Dtype;
+  dtype?: D;
+  /** An array of that dtype to write to, from its start. The result's `embeddings` is then a view of it. */
+  into?: Quantized;
 }
 
-export interface Packed {
+export interface PackOptions extends EmbedOptions, SyncOptions {}
+
+export interface Packed<Values extends Quantized = Quantized> {
   /** Code points in each text. Each text starts on a row of its own. */
   lengths: number[];
   tokens: number;
   /** `tokens` rows of 256, row-major. */
-  embeddings: Quantized;
+  embeddings: Values;
   /** Present if the tokens were cut at words. */
   align?: 'words';
   /** With `align`, the rows of each text, which no longer follow from its length. */
   counts?: number[];
-}
-
-export interface Decodable {
-  embeddings: Float32Array;
-  /** Cuts the text exactly. Without it, trailing U+0000 is taken for padding and dropped. */
-  length?: number;
-  /** How its tokens were cut. */
-  align?: Align;
 }
 
 export interface RoundTripItem {
@@ -105,8 +93,5 @@ export interface TokunInfo {
   /** The engines that `auto` passed over. */
   skipped: SkippedEngine[];
 }
-
-/** What it takes to read a model's embeddings. */
-export type ModelInfo = Pick<TokunInfo, 'model' | 'tokenCharacters' | 'int8Scale'>;
 
 export type TokunEvent = BatchEvent | EngineEvent;

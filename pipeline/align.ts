@@ -18,7 +18,8 @@ export function alignOf(options: AlignOptions | undefined): Align {
   return checkChoice(options.align, 'align', ALIGNMENTS);
 }
 
-const ENDS_TOKEN = new Uint8Array(0x10000);
+/** 1 for each UTF-16 unit that is a separator. */
+export const ENDS_TOKEN = new Uint8Array(0x10000);
 for (const separator of SEPARATORS) ENDS_TOKEN[separator.charCodeAt(0)] = 1;
 
 export function isSeparator(codePoint: number): boolean {

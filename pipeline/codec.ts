@@ -121,7 +121,7 @@ export class Codec {
   }
 }
 
-/** A table's words are equally long, so the nearest is the one that has the largest product with the code. */
+/** A table's words are about equally long, so nearness is measured by the product with the code. */
 function nearestValue({ words, start, dims }: Slot, code: Float64Array): number {
   let best = 0;
   let bestScore = -Infinity;

@@ -44,7 +44,8 @@ export function checkDocument(document: unknown, name: string, info: ModelInfo, 
     throw fieldError('invalid_input', `${name}.embeddings`, problem);
   }
   checkModel(document.model, `${name}.model`, info);
-  const align = document.align === undefined ? usual : checkChoice(document.align, `${name}.align`, ALIGNMENTS);
+  const align =
+    document.align === undefined ? usual : checkChoice(document.align, `${name}.align`, ALIGNMENTS);
   const length = lengthOf(document, name);
   const embeddings = dequantize(checkAttached(values, `${name}.embeddings`), info.int8Scale);
   const tokens = checkEmbeddings(embeddings, `${name}.embeddings`);
@@ -64,7 +65,7 @@ export function checkAttached<Values extends Quantized>(values: Values, name: st
 }
 
 /** Only a model's id is compared: a program may keep a label of its own under the same key. */
-function checkModel(named: unknown, name: string, { model }: ModelInfo): void {
+export function checkModel(named: unknown, name: string, { model }: ModelInfo): void {
   const isId = typeof named === 'string' && /^tokun-.*-[0-9a-f]{8}$/.test(named);
   if (isId && named !== model) {
     throw fieldError('model_mismatch', name, `is not ${model}, so this model would misread the embeddings.`);
@@ -76,7 +77,8 @@ function lengthOf(document: Record<string, unknown>, name: string): number | und
   let { length } = document;
   if (length === undefined && Array.isArray(document.lengths)) {
     const texts = document.lengths.length;
-    if (texts > 1) throw fieldError('invalid_input', name, `is ${texts} texts packed together. Use decodePacked.`);
+    if (texts > 1)
+      throw fieldError('invalid_input', name, `is ${texts} texts packed together. Use decodePacked.`);
     length = document.lengths[0];
   }
   if (length === undefined || typeof length === 'number') return length;

@@ -87,6 +87,21 @@ export function offsetsBy(tokenCharacters: number, text: string, align: Align): 
   return starts;
 }
 
+/** The UTF-16 index at which a text's first `tokens` tokens end. */
+export function endOfTokens(text: string, tokens: number, tokenCharacters: number, align: Align): number {
+  let left = tokens * tokenCharacters;
+  if (align === 'words') return fitText(text, left, tokenCharacters, align).units;
+  // Counting is many times faster than walking. Each round makes up for the pairs in the one before.
+  let end = 0;
+  while (left > 0 && end < text.length) {
+    const start = end;
+    end = Math.min(start + left, text.length);
+    if (text.codePointAt(end - 1)! > 0xffff) end++;
+    left -= countCharacters(text.slice(start, end));
+  }
+  return end;
+}
+
 /** Recuts the parts of one text so that all but the last are whole tokens, and none ends inside a character. */
 export function* wholeTokens(
   parts: Iterable<string>,

@@ -6,6 +6,7 @@ import { capture, ROOT } from './shell.js';
 
 const KERNELS = join(ROOT, 'engines/kernels');
 const CORE = ['kernels/inference.c', 'kernels/network.c'];
+const BINDING = ['native/addon.c', 'native/calls.c', 'native/embed.c', 'native/targets.c'];
 const FLAGS = [
   `-I${KERNELS}`,
   '-std=gnu11',
@@ -91,7 +92,7 @@ export function compileNative({
     });
     const entry = program
       ? [`-I${join(ROOT, 'engines/native')}`, program]
-      : [...addonFlags(), ...sources('native/addon.c', 'native/calls.c')];
+      : [...addonFlags(), ...sources(...BINDING)];
     const linked = join(scratch, 'linked');
     compile(
       ...entry,

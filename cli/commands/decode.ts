@@ -3,8 +3,10 @@ import { z } from 'zod';
 import { dequantize, TokunError, type Tokun } from '../../index.js';
 import { checkEmbeddings } from '../../pipeline/embeddings.js';
 import { isNpy, readNpy } from '../../io/npy.js';
-import { ALIGNMENTS, isSeparator, type Align } from '../../pipeline/align.js';
-import { checkLength } from '../../pipeline/text.js';
+import { ALIGNMENTS, type Align } from '../../pipeline/align.js';
+import { checkLength } from '../../pipeline/detokenize.js';
+import { renameField } from '../../pipeline/errors.js';
+import { decodeData } from '../../server/wire/decode-data.js';
 import { readDecodeRequest } from '../../server/wire/decode-request.js';
 import { decodedTexts } from '../../server/wire/replies.js';
 import { addFlags } from '../flags.js';
@@ -32,7 +34,8 @@ const flags = addFlags(
 const modelFlags = addModelFlags(decodeCommand);
 
 decodeCommand.action(async (file: string | undefined) => {
-  const [{ json, length, align }, options] = [flags(), modelFlags()];
+  const { json, length, align } = flags();
+  const options = modelFlags();
   const { bytes, subject } = await readInput(file);
   if (length !== undefined && !isNpy(bytes)) {
     throw new TokunError('invalid_setting', '--length is only for a .npy file.');
@@ -41,7 +44,9 @@ decodeCommand.action(async (file: string | undefined) => {
   await withTokun(options, async (tokun) => {
     const job = isNpy(bytes) ? undefined : readDecodeRequest(bytes, { models: tokun.models, align, subject });
     const decoder = job ? await tokun.forModel(job.model) : tokun;
-    const texts = job ? await decoder.decode(job.documents) : [await decodeNpy(tokun, bytes, length, align)];
+    const texts = job
+      ? await decodeData(decoder, job.documents)
+      : await decodeNpy(tokun, bytes, length, align);
     if (json) return printJson(decodedTexts(decoder.info, texts));
     if (texts.some((text) => /\p{Surrogate}/u.test(text))) {
       throw new TokunError(
@@ -55,29 +60,20 @@ decodeCommand.action(async (file: string | undefined) => {
   });
 });
 
-async function decodeNpy(tokun: Tokun, file: Buffer, length?: number, align?: Align): Promise<string> {
+async function decodeNpy(tokun: Tokun, file: Buffer, length?: number, align?: Align): Promise<string[]> {
   const { int8Scale, tokenCharacters } = tokun.info;
   const embeddings = dequantize(readNpy(file), int8Scale);
   const tokens = checkEmbeddings(embeddings, 'array');
   if (length !== undefined) checkLength(length, tokens, tokenCharacters, '--length', align);
-  const [text] = await tokun.decode([{ embeddings, length, align }]);
-  if (align === undefined && looksCutAtWords(text, tokenCharacters)) {
-    throw new TokunError(
-      'invalid_setting',
-      'These tokens seem to be cut at words, which a .npy file cannot say. Add --align words, or --align fixed to keep their padding.',
-    );
+  try {
+    return await tokun.decode([{ embeddings, length, align }]);
+  } catch (error) {
+    if (error instanceof TokunError && error.param === 'documents[0].align') {
+      throw new TokunError(
+        'invalid_setting',
+        'These tokens seem to be cut at words, which a .npy file cannot say. Add --align words, or --align fixed to keep their padding.',
+      );
+    }
+    throw renameField(error, 'documents[0].length', '--length');
   }
-  return text;
-}
-
-/** Whether a text that was read as fixed tokens has padding after a separator, and never anything else there. */
-function looksCutAtWords(text: string, tokenCharacters: number): boolean {
-  let [cell, ended, padded] = [0, false, false];
-  for (const character of text) {
-    if (cell++ % tokenCharacters === 0) ended = false;
-    if (ended && character !== '\0') return false;
-    padded ||= ended;
-    ended ||= isSeparator(character.codePointAt(0)!);
-  }
-  return padded;
 }

@@ -1,30 +1,64 @@
 // The fold's kernels: part of kernels.c. model/fold/fold.ts says what a fold is.
 
+// The rows of the table that one token adds up. The spare place is for `list_character` to write past the
+// end.
+typedef const float *row_list[3 * TK_FOLD_CHARACTERS + 1];
+
+// Lists a row for each byte that is not 0, with no branch for text to mispredict. Gives the new count.
+INLINE size_t list_character(const tk_fold *fold, size_t position, uint32_t code_point, row_list rows,
+                             size_t count) {
+  const float *table = fold->table + position * TK_CHARACTER_ROWS * TK_DIM;
+  uint32_t plane = code_point >> 16;
+  uint32_t third = code_point >> 8 & 0xff;
+  uint32_t fourth = code_point & 0xff;
+  if (plane != 0) rows[count++] = table + plane * TK_DIM; // rare enough to predict
+  rows[count] = table + (TK_PLANES + third) * TK_DIM;
+  count += third != 0;
+  rows[count] = table + (TK_PLANES + TK_BYTES + fourth) * TK_DIM;
+  return count + (fourth != 0);
+}
+
+// Stores the sum at `target`. `next`, if not NULL, is fetched meanwhile, as it would otherwise be waited for.
+INLINE void store_sum(const tk_fold *fold, row_list rows, size_t count, tk_target target,
+                      const tk_target *next, double int8_step) {
+  if (next && next->dtype == TK_FLOAT32) {
+    UNROLL for (int i = 0; i < TK_DIM; i += 16) __builtin_prefetch((char *)next->values + 4 * i, 1);
+  }
+  _Alignas(64) float row[TK_DIM];
+  add_rows(fold->base, rows, count, target.dtype == TK_FLOAT32 ? target.values : row);
+  round_row(row, int8_step, target);
+}
+
 static bool sum_rows(const tk_fold *fold, const uint8_t *bytes, size_t tokens, const tk_target *targets,
                      double int8_step) {
   for (size_t token = 0; token < tokens; token++) {
-    // A row is listed only if its byte is not 0, with no branch for text to mispredict.
-    const float *entries[3 * TK_FOLD_CHARACTERS + 1], *table = fold->table;
+    row_list rows;
     size_t count = 0;
-    UNROLL for (int i = 0; i < TK_FOLD_CHARACTERS; i++, bytes += 4, table += TK_CHARACTER_ROWS * TK_DIM) {
+    UNROLL for (size_t position = 0; position < TK_FOLD_CHARACTERS; position++, bytes += 4) {
       if (bytes[0] != 0 || bytes[1] >= TK_PLANES) return false;
-      if (bytes[1] != 0) entries[count++] = table + bytes[1] * TK_DIM; // rare enough to predict
-      entries[count] = table + (TK_PLANES + bytes[2]) * TK_DIM;
-      count += bytes[2] != 0;
-      entries[count] = table + (TK_PLANES + TK_BYTES + bytes[3]) * TK_DIM;
-      count += bytes[3] != 0;
+      count =
+          list_character(fold, position, (uint32_t)(bytes[1] << 16 | bytes[2] << 8 | bytes[3]), rows, count);
     }
-    _Alignas(64) float row[TK_DIM];
-    tk_target target = targets[token];
-    // The output is new memory, so the next token's would otherwise be waited for.
-    if (token + 1 < tokens && target.dtype == TK_FLOAT32) {
-      UNROLL for (int i = 0; i < TK_DIM; i += 16)
-          __builtin_prefetch((char *)targets[token + 1].values + 4 * i, 1);
-    }
-    add_rows(fold->base, entries, count, target.dtype == TK_FLOAT32 ? target.values : row);
-    round_row(row, int8_step, target);
+    store_sum(fold, rows, count, targets[token], token + 1 < tokens ? &targets[token + 1] : NULL, int8_step);
   }
   return true;
+}
+
+static void sum_text(const tk_fold *fold, const uint16_t *units, const uint32_t *starts, size_t tokens,
+                     const tk_target *targets, double int8_step) {
+  for (size_t token = 0; token < tokens; token++) {
+    row_list rows;
+    size_t count = 0;
+    size_t end = starts[token + 1];
+    for (size_t at = starts[token], position = 0; at < end; at++, position++) {
+      uint32_t code_point = units[at];
+      if (at + 1 < end && tk_is_pair(units[at], units[at + 1])) {
+        code_point = 0x10000 + ((code_point & 0x3ff) << 10 | (units[++at] & 0x3ff));
+      }
+      count = list_character(fold, position, code_point, rows, count);
+    }
+    store_sum(fold, rows, count, targets[token], token + 1 < tokens ? &targets[token + 1] : NULL, int8_step);
+  }
 }
 
 // Each lane is a token. It gets the first value whose word has the largest product with its code.

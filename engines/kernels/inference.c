@@ -73,30 +73,50 @@ static void decode_tile(const tk_task *task, size_t first, size_t count, scratch
   }
 }
 
-static void fold_tile(tk_task *task, size_t first, size_t count, scratch space) {
+static void fold_encode_tile(tk_task *task, size_t first, size_t count) {
   const tk_network *network = task->network;
-  const tk_kernels *kernels = network->kernels;
-  size_t offset = first * network->token_bytes;
-  if (task->decoding) {
-    kernels->dense(&network->fold->decoder, (const float *)task->input + first * TK_DIM, count, false,
-                   space.x);
-    kernels->pick_bytes(network->fold, space.x, count, (uint8_t *)task->output + offset);
-  } else if (!kernels->sum_rows(network->fold, (const uint8_t *)task->input + offset, count,
-                                (const tk_target *)task->output + first, task->int8_step)) {
-    __atomic_store_n(&task->refused, true, __ATOMIC_RELAXED);
+  const tk_target *targets = (const tk_target *)task->output + first;
+  if (task->starts) {
+    network->kernels->sum_text(network->fold, task->input, task->starts + first, count, targets,
+                               task->int8_step);
+    return;
   }
+  const uint8_t *bytes = (const uint8_t *)task->input + first * network->token_bytes;
+  bool valid = network->kernels->sum_rows(network->fold, bytes, count, targets, task->int8_step);
+  if (!valid) __atomic_store_n(&task->refused, true, __ATOMIC_RELAXED);
+}
+
+static void fold_decode_tile(const tk_task *task, size_t first, size_t count, scratch space) {
+  const tk_network *network = task->network;
+  const float *embeddings = (const float *)task->input + first * TK_DIM;
+  uint8_t *bytes = (uint8_t *)task->output + first * network->token_bytes;
+  network->kernels->dense(&network->fold->decoder, embeddings, count, false, space.x);
+  network->kernels->pick_bytes(network->fold, space.x, count, bytes);
+}
+
+// Claims the next tile, and gives its size, which is 0 if none is left.
+static size_t take_tile(tk_task *task, size_t *first) {
+  *first = __atomic_fetch_add(&task->next, task->tile, __ATOMIC_RELAXED);
+  if (*first >= task->tokens) return 0;
+  size_t left = task->tokens - *first;
+  return left < task->tile ? left : task->tile;
 }
 
 void tk_task_work(tk_task *task) {
+  size_t first, count;
+  if (task->network->fold && !task->decoding) {
+    while ((count = take_tile(task, &first))) fold_encode_tile(task, first, count);
+    return;
+  }
+
   size_t floats = task->tile * rows_per_token(task->network) * TK_DIM;
   float *memory = tk_allocate(3 * floats * sizeof(float));
   if (!memory) return; // the other threads may still manage
   scratch space = {memory, memory + floats, memory + 2 * floats};
-  for (size_t first;
-       (first = __atomic_fetch_add(&task->next, task->tile, __ATOMIC_RELAXED)) < task->tokens;) {
-    size_t left = task->tokens - first, count = left < task->tile ? left : task->tile;
-    if (task->network->fold) fold_tile(task, first, count, space);
-    else (task->decoding ? decode_tile : encode_tile)(task, first, count, space);
+  while ((count = take_tile(task, &first))) {
+    if (task->network->fold) fold_decode_tile(task, first, count, space);
+    else if (task->decoding) decode_tile(task, first, count, space);
+    else encode_tile(task, first, count, space);
   }
   tk_free(memory);
 }

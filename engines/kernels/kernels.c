@@ -162,6 +162,7 @@ static void emit(const float *x, const float *mean, float scale, double int8_ste
 #include "fold-kernels.h"
 
 #define DEFINE_KERNELS(isa)                                                                                  \
-  const tk_kernels tk_##isa = {#isa, PANEL, dense, lookup, normalize, argmax, emit, sum_rows, pick_bytes}
+  const tk_kernels tk_##isa = {#isa,   PANEL, dense,    lookup,   normalize,                                 \
+                               argmax, emit,  sum_rows, sum_text, pick_bytes}
 #define EXPAND_AND_DEFINE(isa) DEFINE_KERNELS(isa)
 EXPAND_AND_DEFINE(TK_ISA);

@@ -17,6 +17,10 @@ enum {
 
 #define TK_NORM_EPSILON 1e-6f
 
+static inline bool tk_is_pair(uint16_t high, uint16_t low) {
+  return (high & 0xfc00) == 0xd800 && (low & 0xfc00) == 0xdc00;
+}
+
 // A Dense layer, its kernel cut into panels of `panel` columns: [outputs / panel][inputs][panel].
 typedef struct {
   size_t inputs, outputs;
@@ -62,6 +66,10 @@ typedef struct {
   // Encodes by a fold, and stores as `emit` does. False if the bytes are not code points.
   bool (*sum_rows)(const tk_fold *fold, const uint8_t *bytes, size_t tokens, const tk_target *targets,
                    double int8_step);
+  // The very same sums, straight from UTF-16. Token i is the units from starts[i] to starts[i + 1], which
+  // hold at most TK_FOLD_CHARACTERS characters.
+  void (*sum_text)(const tk_fold *fold, const uint16_t *units, const uint32_t *starts, size_t tokens,
+                   const tk_target *targets, double int8_step);
   // Codes [tokens, TK_DIM] to bytes. A token beyond the fold's reach gets a first byte of 1.
   void (*pick_bytes)(const tk_fold *fold, const float *codes, size_t tokens, uint8_t *bytes);
 } tk_kernels;

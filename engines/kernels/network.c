@@ -138,8 +138,9 @@ static float *make_rows(const float *words, size_t values, size_t dims, const fl
 
 static bool load_fold(tk_network *network, const float **cursor) {
   tk_fold *fold = network->fold = allocate_zeros(sizeof *fold);
-  if (!fold || !(fold->table = allocate_floats(TK_FOLD_CHARACTERS * TK_CHARACTER_ROWS * TK_DIM)))
-    return false;
+  if (!fold) return false;
+  fold->table = tk_allocate_table(TK_FOLD_CHARACTERS * TK_CHARACTER_ROWS * TK_DIM * sizeof(float));
+  if (!fold->table) return false;
   network->token_bytes = 4 * TK_FOLD_CHARACTERS;
   __builtin_memcpy(fold, take(cursor, FOLD_HEAD), FOLD_HEAD * sizeof(float));
 

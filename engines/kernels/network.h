@@ -45,6 +45,8 @@ typedef struct {
   const void *input;
   void *output;
   double int8_step;
+  // If set, a fold encodes, and `input` is UTF-16 that is cut as `sum_text` takes it.
+  const uint32_t *starts;
 
   size_t tile, next;
   bool refused; // a fold was given bytes that are not code points

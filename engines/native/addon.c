@@ -14,6 +14,13 @@ tk_handle *tk_get_handle(napi_env env, napi_value value) {
   return napi_get_value_external(env, value, &data) == napi_ok ? data : NULL;
 }
 
+tk_handle *tk_get_live_handle(napi_env env, napi_value value) {
+  tk_handle *owner = tk_get_handle(env, value);
+  if (owner && !owner->released) return owner;
+  fail(env, owner ? "the network has been released" : "the first argument must be a network");
+  return NULL;
+}
+
 void tk_free_if_unused(tk_handle *owner) {
   if (!owner->released || owner->calls > 0) return;
   tk_pool_free(owner->pool);
@@ -95,9 +102,14 @@ static napi_value release(napi_env env, napi_callback_info info) {
 
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
-      {.utf8name = "kernels", .method = list_kernels}, {.utf8name = "create", .method = create},
-      {.utf8name = "release", .method = release},      {.utf8name = "encode", .method = tk_encode},
+      {.utf8name = "kernels", .method = list_kernels},
+      {.utf8name = "create", .method = create},
+      {.utf8name = "release", .method = release},
+      {.utf8name = "encode", .method = tk_encode},
       {.utf8name = "decode", .method = tk_decode},
+      {.utf8name = "encodeSync", .method = tk_encode_sync},
+      {.utf8name = "decodeSync", .method = tk_decode_sync},
+      {.utf8name = "embedSync", .method = tk_embed_sync},
   };
   size_t count = sizeof functions / sizeof *functions;
   return napi_define_properties(env, exports, count, functions) == napi_ok ? exports : NULL;

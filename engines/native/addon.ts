@@ -15,6 +15,16 @@ export interface Addon {
   /** Writes to `outputs` from other threads, so they must not be detached before it settles. */
   encode(network: Network, bytes: Uint8Array, outputs: Quantized[], int8Step: number): Promise<unknown>;
   decode(network: Network, embeddings: Float32Array): Promise<Uint8Array>;
+  encodeSync(network: Network, bytes: Uint8Array, outputs: Quantized[], int8Step: number): unknown;
+  decodeSync(network: Network, embeddings: Float32Array): Uint8Array;
+  /** For a fold only. To cut at words, `separators` has a 1 for each UTF-16 unit that ends a token. */
+  embedSync(
+    network: Network,
+    texts: readonly string[],
+    separators: Uint8Array | null,
+    outputs: Quantized[],
+    int8Step: number,
+  ): void;
   /** Frees the network once the calls under way have ended. */
   release(network: Network): void;
 }

@@ -1,4 +1,4 @@
-// An encode or a decode, from its arguments to its promise.
+// An encode or a decode, from its arguments to its result.
 #include "binding.h"
 
 #include <string.h>
@@ -6,7 +6,8 @@
 static const size_t MAX_CALL_TOKENS = (size_t)1 << 20; // 1 GiB of embeddings
 // So few take less time than handing them to another thread and back.
 static size_t max_inline_tokens(const tk_task *task) {
-  return !task->network->fold ? 4 : task->decoding ? 32 : 256;
+  if (!task->network->fold) return 4;
+  return task->decoding ? 32 : 256;
 }
 
 typedef struct {
@@ -37,6 +38,15 @@ static void settle(napi_env env, call *job) {
              napi_create_error(env, NULL, message, &value) == napi_ok) {
     napi_reject_deferred(env, job->deferred, value);
   }
+}
+
+static void work_on_task(void *task) { tk_task_work(task); }
+
+const char *tk_run_now(tk_handle *owner, tk_task *task) {
+  tk_task_plan(task, owner->threads);
+  if (owner->threads == 1 || task->tokens <= max_inline_tokens(task)) tk_task_work(task);
+  else tk_pool_run(owner->pool, &(tk_job){.work = work_on_task, .data = task, .threads = owner->threads - 1});
+  return tk_task_error(task);
 }
 
 // These two run on the pool's threads.
@@ -70,46 +80,10 @@ static const char *prepare_bytes(napi_env env, call *job) {
   return ok ? NULL : "out of memory";
 }
 
-// Points each token at its row in the caller's arrays, which are kept alive by a list of the addon's own.
 static const char *prepare_targets(napi_env env, call *job, napi_value arrays, napi_value step) {
-  static const char *const UNFIT = "outputs must be a list of typed arrays, with one row for each token";
-  uint32_t count;
-  napi_value kept, array;
-  if (napi_get_value_double(env, step, &job->task.int8_step) != napi_ok || !(job->task.int8_step > 0)) {
-    return "the int8 step must be a positive number";
-  }
-  if (napi_get_array_length(env, arrays, &count) != napi_ok) return UNFIT;
-  tk_target *targets = job->task.output = malloc(job->task.tokens * sizeof(tk_target) + 1);
-  if (!targets || napi_create_array(env, &kept) != napi_ok) return "out of memory";
-  // A getter could detach an earlier array, so no pointer is taken until every element has been read.
-  for (uint32_t i = 0; i < count; i++) {
-    bool typed;
-    if (napi_get_element(env, arrays, i, &array) != napi_ok ||
-        napi_is_typedarray(env, array, &typed) != napi_ok || !typed ||
-        napi_set_element(env, kept, i, array) != napi_ok) {
-      return UNFIT;
-    }
-  }
-
-  size_t token = 0;
-  for (uint32_t i = 0; i < count; i++) {
-    napi_typedarray_type type;
-    size_t length;
-    void *data;
-    if (napi_get_element(env, kept, i, &array) != napi_ok ||
-        napi_get_typedarray_info(env, array, &type, &length, &data, NULL, NULL) != napi_ok ||
-        length % TK_DIM != 0 || length / TK_DIM > job->task.tokens - token ||
-        (type != napi_float32_array && type != napi_uint16_array && type != napi_int8_array)) {
-      return UNFIT;
-    }
-    tk_dtype dtype = type == napi_float32_array  ? TK_FLOAT32
-                     : type == napi_uint16_array ? TK_FLOAT16
-                                                 : TK_INT8;
-    size_t value_size = dtype == TK_FLOAT32 ? 4 : dtype == TK_FLOAT16 ? 2 : 1;
-    for (size_t at = 0; at < length; at += TK_DIM)
-      targets[token++] = (tk_target){(char *)data + at * value_size, dtype};
-  }
-  if (token != job->task.tokens) return UNFIT;
+  napi_value kept;
+  const char *error = tk_set_targets(env, &job->task, arrays, step, &kept);
+  if (error) return error;
   return napi_create_reference(env, kept, 1, &job->result) == napi_ok ? NULL : "out of memory";
 }
 
@@ -136,36 +110,63 @@ static bool launch(napi_env env, call *job) {
   return true;
 }
 
-static napi_value start(napi_env env, napi_callback_info info, bool decoding) {
-  napi_value arguments[4], promise;
+static call *refuse(napi_env env, const char *message) {
+  fail(env, message);
+  return NULL;
+}
+
+// A call that is ready to run, or else NULL with an exception pending.
+static call *prepare(napi_env env, napi_callback_info info, bool decoding) {
+  napi_value arguments[4];
   size_t given = 4, length;
   void *input;
   if (napi_get_cb_info(env, info, &given, arguments, NULL, NULL) != napi_ok) return NULL;
-  tk_handle *owner = tk_get_handle(env, arguments[0]);
-  if (!owner) return fail(env, "the first argument must be a network");
-  if (owner->released) return fail(env, "the network has been released");
+  tk_handle *owner = tk_get_live_handle(env, arguments[0]);
+  if (!owner) return NULL;
   if (!get_array(env, arguments[1], decoding ? napi_float32_array : napi_uint8_array, &input, &length)) {
-    return fail(env, decoding ? "embeddings must be a Float32Array" : "bytes must be a Uint8Array");
+    return refuse(env, decoding ? "embeddings must be a Float32Array" : "bytes must be a Uint8Array");
   }
   size_t width = decoding ? TK_DIM : owner->network->token_bytes;
-  if (length % width != 0) return fail(env, "the input must be whole tokens");
-  if (length / width > MAX_CALL_TOKENS) return fail(env, "a call takes at most 1048576 tokens");
+  if (length % width != 0) return refuse(env, "the input must be whole tokens");
+  if (length / width > MAX_CALL_TOKENS) return refuse(env, "a call takes at most 1048576 tokens");
 
   size_t size = decoding ? length * sizeof(float) : length;
   call *job = malloc(sizeof *job);
-  if (!job) return fail(env, "out of memory");
+  if (!job) return refuse(env, "out of memory");
   void *copy = malloc(size + 1);
   if (copy && size > 0) memcpy(copy, input, size);
   *job = (call){.owner = owner, .task = {owner->network, decoding, length / width, .input = copy}};
   owner->calls++;
-  const char *error = !copy      ? "out of memory"
-                      : decoding ? prepare_bytes(env, job)
-                                 : prepare_targets(env, job, arguments[2], arguments[3]);
-  if (!error && napi_create_promise(env, &job->deferred, &promise) == napi_ok && launch(env, job))
-    return promise;
+  const char *error = "out of memory";
+  if (copy)
+    error = decoding ? prepare_bytes(env, job) : prepare_targets(env, job, arguments[2], arguments[3]);
+  if (!error) return job;
   free_call(env, job);
-  return fail(env, error ? error : "out of memory");
+  return refuse(env, error);
 }
 
-napi_value tk_encode(napi_env env, napi_callback_info info) { return start(env, info, false); }
-napi_value tk_decode(napi_env env, napi_callback_info info) { return start(env, info, true); }
+static napi_value start(napi_env env, call *job) {
+  if (!job) return NULL;
+  napi_value promise;
+  if (napi_create_promise(env, &job->deferred, &promise) == napi_ok && launch(env, job)) return promise;
+  free_call(env, job);
+  return fail(env, "out of memory");
+}
+
+static napi_value finish(napi_env env, call *job) {
+  if (!job) return NULL;
+  napi_value result = NULL;
+  const char *error = tk_run_now(job->owner, &job->task);
+  if (!error && napi_get_reference_value(env, job->result, &result) != napi_ok) error = "out of memory";
+  free_call(env, job);
+  return error ? fail(env, error) : result;
+}
+
+napi_value tk_encode(napi_env env, napi_callback_info info) { return start(env, prepare(env, info, false)); }
+napi_value tk_decode(napi_env env, napi_callback_info info) { return start(env, prepare(env, info, true)); }
+napi_value tk_encode_sync(napi_env env, napi_callback_info info) {
+  return finish(env, prepare(env, info, false));
+}
+napi_value tk_decode_sync(napi_env env, napi_callback_info info) {
+  return finish(env, prepare(env, info, true));
+}

@@ -15,7 +15,7 @@ struct tk_pool {
   pthread_mutex_t lock;
   pthread_cond_t posted, finished;
   tk_job *jobs; // oldest first
-  atomic_size_t posts;
+  atomic_size_t posts, finishes;
   bool closing;
   size_t size;
   pthread_t threads[];
@@ -34,10 +34,11 @@ static long long now(void) {
   return time.tv_sec * 1000000000LL + time.tv_nsec;
 }
 
-static void linger(tk_pool *pool) {
-  size_t posts = pool->posts;
+// Lets go of the lock until `counter` changes, or for a short while.
+static void linger(tk_pool *pool, const atomic_size_t *counter) {
+  size_t before = *counter;
   pthread_mutex_unlock(&pool->lock);
-  for (long long end = now() + LINGER_NANOSECONDS; pool->posts == posts && now() < end;) sched_yield();
+  for (long long end = now() + LINGER_NANOSECONDS; *counter == before && now() < end;) sched_yield();
   pthread_mutex_lock(&pool->lock);
 }
 
@@ -52,7 +53,7 @@ static void *serve(void *argument) {
     tk_job *job = pool->jobs;
     while (job && job->threads == 0) job = job->next;
     if (!job) {
-      if (worked) linger(pool);
+      if (worked) linger(pool, &pool->posts);
       else pthread_cond_wait(&pool->posted, &pool->lock);
       worked = false;
       continue;
@@ -66,7 +67,8 @@ static void *serve(void *argument) {
     job->threads = 0;
     if (--job->running > 0) continue;
     *link_to(pool, job) = job->next;
-    job->done(job->data);
+    if (job->done) job->done(job->data);
+    pool->finishes++;
     pthread_cond_broadcast(&pool->finished);
   }
   pthread_mutex_unlock(&pool->lock);
@@ -106,6 +108,18 @@ void tk_pool_wait(tk_pool *pool, const tk_job *job) {
   pthread_mutex_lock(&pool->lock);
   while (*link_to(pool, job)) pthread_cond_wait(&pool->finished, &pool->lock);
   pthread_mutex_unlock(&pool->lock);
+}
+
+void tk_pool_run(tk_pool *pool, tk_job *job) {
+  tk_pool_post(pool, job);
+  job->work(job->data);
+  pthread_mutex_lock(&pool->lock);
+  job->threads = 0; // nothing is left to start
+  tk_job **link = link_to(pool, job);
+  if (*link && job->running == 0) *link = job->next;
+  if (*link_to(pool, job)) linger(pool, &pool->finishes);
+  pthread_mutex_unlock(&pool->lock);
+  tk_pool_wait(pool, job);
 }
 
 void tk_pool_free(tk_pool *pool) {

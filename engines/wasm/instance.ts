@@ -1,11 +1,15 @@
 // One instance of engine.wasm, which is the native engine's C, compiled for WebAssembly with SIMD.
+import { readFileSync } from 'node:fs';
 import { bytesOf } from '../../io/bytes.js';
+import { packageFile } from '../../io/package-files.js';
 import type { Quantized } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import type { Blueprint } from '../blueprint.js';
 
 /** Tokens in one call, and so the size of its buffers. */
 const MAX_TOKENS = 96;
+/** The size of a `tk_target`. */
+const TARGET_BYTES = 8;
 
 /** What wasm.c exports. Pointers are numbers. `encode` and `decode` give 0, or point at what went wrong. */
 interface Exports {
@@ -22,28 +26,28 @@ interface Exports {
     targets: number,
   ): number;
   decode(network: number, embeddings: number, tokens: number, bytes: number): number;
+  round(embeddings: number, tokens: number, rounded: number, valueSize: number, int8Step: number): number;
 }
 
 /** Node has it, though only the DOM's types say so. */
 declare const WebAssembly: {
-  instantiate(code: Uint8Array): Promise<{ instance: { exports: Exports } }>;
+  Module: new (code: Uint8Array) => object;
+  Instance: new (module: object) => { exports: Exports };
 };
-
-export interface Program extends Blueprint {
-  code: Uint8Array;
-}
 
 /** Fills `output` with the embeddings of some bytes, or the bytes of some embeddings. */
 export type Convert = (input: Uint8Array | Float32Array, output: Uint8Array | Quantized) => void;
 
-export async function instantiate({
-  code,
-  groups,
-  tokenBytes,
-  int8Scale,
-  parameters,
-}: Program): Promise<Convert> {
-  const wasm = (await WebAssembly.instantiate(code)).instance.exports;
+let compiled: object | undefined;
+
+/** The exports of a new instance, which has a memory of its own. */
+export function newInstance(): Exports {
+  compiled ??= new WebAssembly.Module(readFileSync(packageFile('engines/wasm/engine.wasm')));
+  return new WebAssembly.Instance(compiled).exports;
+}
+
+export function instantiate({ groups, tokenBytes, int8Scale, parameters }: Blueprint): Convert {
+  const wasm = newInstance();
   const checked = (result: number): number => {
     if (result === 0) throw new Error('out of memory');
     return result;
@@ -54,30 +58,34 @@ export async function instantiate({
     new Uint8Array(wasm.memory.buffer).set(bytesOf(values), at);
     return at;
   };
+  const read = (error: number, at: number, values: ArrayBufferView): void => {
+    const memory = Buffer.from(wasm.memory.buffer);
+    if (error) throw new Error(memory.toString('latin1', error, memory.indexOf(0, error)));
+    memory.copy(bytesOf(values), 0, at);
+  };
 
   const network = checked(wasm.create(write(groups), groups.length, write(parameters), parameters.length));
-  const [bytes, floats, targets] = [tokenBytes, 4 * DIM, 8].map((size) => allocate(MAX_TOKENS * size));
+  const bytes = allocate(MAX_TOKENS * tokenBytes);
+  const floats = allocate(MAX_TOKENS * DIM * Float32Array.BYTES_PER_ELEMENT);
+  const targets = allocate(MAX_TOKENS * TARGET_BYTES);
   return (input, output) => {
     const decoding = input instanceof Float32Array;
-    const [inputWidth, outputWidth] = decoding ? [DIM, tokenBytes] : [tokenBytes, DIM];
+    const inputWidth = decoding ? DIM : tokenBytes;
+    const outputWidth = decoding ? tokenBytes : DIM;
     for (let first = 0; first * inputWidth < input.length; first += MAX_TOKENS) {
       const part = input.subarray(first * inputWidth, (first + MAX_TOKENS) * inputWidth);
       const tokens = part.length / inputWidth;
-      const error = decoding
-        ? wasm.decode(network, write(part, floats), tokens, bytes)
-        : wasm.encode(
-            network,
-            write(part, bytes),
-            tokens,
-            floats,
-            output.BYTES_PER_ELEMENT,
-            int8Scale,
-            targets,
-          );
-      const memory = Buffer.from(wasm.memory.buffer);
-      if (error) throw new Error(memory.toString('latin1', error, memory.indexOf(0, error)));
-      const result = bytesOf(output.subarray(first * outputWidth, (first + tokens) * outputWidth));
-      memory.copy(result, 0, decoding ? bytes : floats);
+      const result = output.subarray(first * outputWidth, (first + tokens) * outputWidth);
+      if (decoding) {
+        read(wasm.decode(network, write(part, floats), tokens, bytes), bytes, result);
+      } else {
+        const size = output.BYTES_PER_ELEMENT;
+        read(
+          wasm.encode(network, write(part, bytes), tokens, floats, size, int8Scale, targets),
+          floats,
+          result,
+        );
+      }
     }
   };
 }

@@ -1,30 +1,20 @@
 // Checks and rounds the embeddings of an engine that makes only float32. `findNonFinite` and `quantize` give the
 // same answers, but each takes longer than the worker's pipe does.
-import { readFile } from 'node:fs/promises';
-import { packageFile } from '../../io/package-files.js';
 import { bytesOf } from '../../io/bytes.js';
 import { DIM, type Quantized } from '../../pipeline/dtypes.js';
+import { newInstance } from './instance.js';
 
 /** Values in one call: few enough to stay in the cache. */
 const CHUNK = 32 * DIM;
-
-interface Exports {
-  memory: { buffer: ArrayBuffer };
-  allocate(size: number): number;
-  round(embeddings: number, tokens: number, rounded: number, valueSize: number, int8Step: number): number;
-}
-
-/** Node has it, though only the DOM's types say so. */
-declare const WebAssembly: { instantiate(code: Uint8Array): Promise<{ instance: { exports: Exports } }> };
 
 /** Fills `output` with the first values of `embeddings`, in its own dtype. Throws if any is not finite. */
 export type Round = (embeddings: Float32Array, output: Quantized) => void;
 
 /** Makes an instance of engine.wasm that only rounds. */
-export async function loadRounder(int8Scale: number): Promise<Round> {
-  const code = await readFile(packageFile('engines/wasm/engine.wasm'));
-  const wasm = (await WebAssembly.instantiate(code)).instance.exports;
-  const [floats, rounded] = [wasm.allocate(4 * CHUNK), wasm.allocate(4 * CHUNK)];
+export function loadRounder(int8Scale: number): Round {
+  const wasm = newInstance();
+  const floats = wasm.allocate(4 * CHUNK);
+  const rounded = wasm.allocate(4 * CHUNK);
   const memory = Buffer.from(wasm.memory.buffer);
   return (embeddings, output) => {
     for (let start = 0; start < output.length; start += CHUNK) {

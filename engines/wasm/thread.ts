@@ -1,16 +1,11 @@
-// The entry point of one of WasmModel's threads. An error is left to end the worker, which is then replaced.
+// The entry point of a WasmThread. An error is left to end the thread.
 import { parentPort, workerData } from 'node:worker_threads';
-import { DIM } from '../../pipeline/embeddings.js';
-import { instantiate, type Program } from './instance.js';
+import type { Blueprint } from '../blueprint.js';
+import { instantiate } from './instance.js';
+import type { Conversion } from './wasm-thread.js';
 
-const program = workerData as Program;
-const convert = await instantiate(program);
-parentPort?.on('message', (input: Uint8Array | Float32Array) => {
-  const output =
-    input instanceof Float32Array
-      ? new Uint8Array((input.length / DIM) * program.tokenBytes)
-      : new Float32Array((input.length / program.tokenBytes) * DIM);
+const convert = instantiate(workerData as Blueprint);
+parentPort?.on('message', ({ input, output }: Conversion) => {
   convert(input, output);
-  parentPort?.postMessage(output, [output.buffer]);
+  parentPort?.postMessage(output, [output.buffer as ArrayBuffer]);
 });
-parentPort?.postMessage('ready');

@@ -1,108 +1,80 @@
-import { once } from 'node:events';
-import { readFile } from 'node:fs/promises';
-import { Worker } from 'node:worker_threads';
-import { packageFile } from '../../io/package-files.js';
 import { countRows } from '../../pipeline/arrays.js';
-import { dtypeOf, quantize, type Quantized } from '../../pipeline/dtypes.js';
-import { DIM } from '../../pipeline/embeddings.js';
+import { DIM, type Quantized } from '../../pipeline/dtypes.js';
 import type { Blueprint } from '../blueprint.js';
-import type { Codec } from '../engine.js';
-import { instantiate, type Convert, type Program } from './instance.js';
+import { instantiate, type Convert } from './instance.js';
+import { WasmThread } from './wasm-thread.js';
 
-type Values = Uint8Array | Float32Array;
+type Input = Uint8Array | Float32Array;
+type Output = Uint8Array | Quantized;
 
 /** Fewer tokens are not worth a message to another thread. */
 const MIN_SHARE = { network: 12, fold: 64 };
 
-/** Shares each call among instances: one on this thread, and one on each of the others. Await each call. */
-export class WasmModel implements Codec {
-  /** Started by the first call that is large enough, and listed once they are ready. */
-  private readonly helpers: Worker[] = [];
-  private started = false;
+/** A fold or a whole network, with an instance on the caller's thread and one on each of the others. */
+export class WasmModel {
+  private here: Convert | undefined;
+  private readonly threads: WasmThread[];
+  private readonly minShare: number;
+  /** Calls take the threads in turn. */
+  private turn: Promise<unknown> = Promise.resolve();
+  private disposed = false;
 
-  private constructor(
-    private readonly program: Program,
-    private readonly convert: Convert,
-    private readonly threads: number,
-  ) {}
-
-  static async load(blueprint: Blueprint, threads: number): Promise<WasmModel> {
-    const parameters = new Float32Array(new SharedArrayBuffer(blueprint.parameters.byteLength));
-    parameters.set(blueprint.parameters);
-    const program = {
-      ...blueprint,
-      parameters,
-      code: await readFile(packageFile('engines/wasm/engine.wasm')),
-    };
-    return new WasmModel(program, await instantiate(program), threads);
+  constructor(
+    private readonly blueprint: Blueprint,
+    threads: number,
+  ) {
+    this.threads = Array.from({ length: threads }, () => new WasmThread(blueprint));
+    this.minShare = blueprint.groups.length === 0 ? MIN_SHARE.fold : MIN_SHARE.network;
   }
 
-  async encode(bytes: Uint8Array): Promise<Float32Array> {
-    const embeddings = new Float32Array(countRows(bytes, this.program.tokenBytes) * DIM);
-    // A fold makes an embedding in less time than it takes to pass one between threads.
-    if (this.folded) this.convert(bytes, embeddings);
-    else await this.share(bytes, embeddings, embeddings.length / DIM);
-    return embeddings;
-  }
-
-  async encodeInto(bytes: Uint8Array, outputs: Quantized[]): Promise<void> {
-    const { tokenBytes, int8Scale } = this.program;
-    countRows(bytes, tokenBytes);
-    const embeddings = this.folded ? undefined : await this.encode(bytes);
-    let end = 0;
-    for (const output of outputs) {
-      const start = end;
-      end += output.length / DIM;
-      if (embeddings) {
-        output.set(quantize(embeddings.subarray(start * DIM, end * DIM), dtypeOf(output), int8Scale));
-      } else this.convert(bytes.subarray(start * tokenBytes, end * tokenBytes), output);
-    }
-  }
-
-  async decode(embeddings: Float32Array): Promise<Uint8Array> {
-    const tokens = countRows(embeddings, DIM);
-    const bytes = new Uint8Array(tokens * this.program.tokenBytes);
-    await this.share(embeddings, bytes, tokens);
-    return bytes;
-  }
-
-  private get folded(): boolean {
-    return this.program.groups.length === 0;
-  }
-
-  private async share(input: Values, output: Values, tokens: number): Promise<void> {
-    const fewest = MIN_SHARE[this.folded ? 'fold' : 'network'];
-    if (tokens > fewest) this.startHelpers();
-    const each = Math.max(Math.ceil(tokens / (1 + this.helpers.length)), fewest);
-    const shareOf = (values: Values, i: number): Values => {
-      const size = (each * values.length) / tokens;
-      return values.subarray(i * size, (i + 1) * size);
-    };
-    const helping = this.helpers
-      .slice(0, Math.max(0, Math.ceil(tokens / each) - 1))
-      .map(async (helper, i) => {
-        // A message carries the whole buffer behind a view, and a Buffer's `slice` is a view too.
-        const copy =
-          input instanceof Float32Array
-            ? new Float32Array(shareOf(input, i + 1))
-            : new Uint8Array(shareOf(input, i + 1));
-        helper.postMessage(copy, [copy.buffer]);
-        shareOf(output, i + 1).set((await once(helper, 'message'))[0] as Values);
-      });
+  /** Fills `output` with the embeddings of some bytes, or the bytes of some embeddings. */
+  convertSync(input: Input, output: Output): void {
+    this.checkOpen();
+    this.here ??= instantiate(this.blueprint);
     try {
-      this.convert(shareOf(input, 0), shareOf(output, 0));
-    } finally {
-      await Promise.all(helping); // or a late reply would be taken for the next call's
+      this.here(input, output);
+    } catch (error) {
+      this.here = undefined; // a trap leaves the memory half written
+      throw error;
     }
   }
 
-  private startHelpers(): void {
-    for (let i = 1; !this.started && i < this.threads; i++) {
-      const helper = new Worker(packageFile('dist/engines/wasm/thread.js'), {
-        workerData: this.program,
-      });
-      helper.once('message', () => this.helpers.push(helper));
-    }
-    this.started = true;
+  /** The same, shared among the threads unless it is brief. */
+  async convert(input: Input, output: Output): Promise<void> {
+    const tokens = countRows(input, input instanceof Float32Array ? DIM : this.blueprint.tokenBytes);
+    if (tokens <= this.minShare) return this.convertSync(input, output);
+    const done = this.turn.then(() => this.share(input, output, tokens));
+    this.turn = done.catch(() => undefined);
+    await done;
   }
+
+  async dispose(): Promise<void> {
+    this.disposed = true;
+    this.here = undefined;
+    await Promise.all(this.threads.map((thread) => thread.end('it has been disposed')));
+  }
+
+  private async share(input: Input, output: Output, tokens: number): Promise<void> {
+    this.checkOpen();
+    const each = Math.max(Math.ceil(tokens / this.threads.length), this.minShare);
+    const shares = this.threads.slice(0, Math.ceil(tokens / each)).map(async (thread, i) => {
+      const partOf = <Values extends Input | Output>(values: Values): Values => {
+        const size = (each * values.length) / tokens;
+        return values.subarray(i * size, (i + 1) * size) as Values;
+      };
+      const place = partOf(output);
+      place.set(await thread.convert({ input: copyOf(partOf(input)), output: copyOf(place) }));
+    });
+    await Promise.allSettled(shares); // or the next call would find a thread still busy
+    await Promise.all(shares);
+  }
+
+  private checkOpen(): void {
+    if (this.disposed) throw new Error('it has been disposed');
+  }
+}
+
+/** In a buffer of its own, even for a Buffer, whose `slice` is a view. */
+function copyOf<Values extends Input | Output>(values: Values): Values {
+  return Uint8Array.prototype.slice.call(values) as Values;
 }

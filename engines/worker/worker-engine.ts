@@ -1,11 +1,12 @@
 import { tokenBytes } from '../../model/config.js';
 import type { Weights } from '../../model/weights.js';
-import { countRows, totalLength } from '../../pipeline/arrays.js';
+import type { Align } from '../../pipeline/align.js';
+import { countRows } from '../../pipeline/arrays.js';
 import { allocate, bytesOf } from '../../io/bytes.js';
 import { dtypeOf, type Quantized } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { reasonOf } from '../../pipeline/errors.js';
-import { usableCores } from '../cpu.js';
+import { bytesFor, checkOutputs } from '../embed-into.js';
 import type { Device, Engine, EngineOptions, WorkerEngineName } from '../engine.js';
 import { CUDA_LOGGING } from '../tfjs/nvidia.js';
 import type { Run } from './protocol.js';
@@ -14,15 +15,14 @@ import { WorkerProcess } from './worker-process.js';
 
 /** Deaths, with no successful call between them, after which a worker is not replaced. */
 const MAX_CRASHES = 5;
-/** Unless more are asked for. Each has its own copy of the weights. */
-const MAX_WASM_THREADS = 8;
-/** How WebGPU, TensorFlow and the wasm module say that a call was too large for the device. */
+/** How WebGPU and TensorFlow say that a call was too large for the device. */
 const TOO_LARGE = /out.of.(device.)?memory|\bOOM\b|failed to allocate|(exceeds|larger than) the max/i;
 
 /** An engine in a worker process, where blocking ops cannot stall the caller. A worker that fails is replaced. */
 export class WorkerEngine implements Engine {
   device!: Device;
   batchTokens!: number;
+  readonly embedsAtOnce = false;
   private worker!: WorkerProcess;
   private loaded = false;
   /** Calls run one at a time, so that a crash fails only the call that caused it. */
@@ -63,15 +63,13 @@ export class WorkerEngine implements Engine {
   async encode(bytes: Uint8Array): Promise<Float32Array> {
     const embeddings = allocate('float32', countRows(bytes, tokenBytes(this.weights.config)) * DIM);
     await this.encodeInto(bytes, [embeddings]);
-    return embeddings as Float32Array;
+    return embeddings;
   }
 
   async encodeInto(bytes: Uint8Array, outputs: Quantized[]): Promise<void> {
     const width = tokenBytes(this.weights.config);
     const tokens = countRows(bytes, width);
-    if (totalLength(outputs) !== tokens * DIM || outputs.some(({ length }) => length % DIM !== 0)) {
-      throw new Error('outputs must have one row for each token');
-    }
+    checkOutputs(outputs, tokens);
     await this.inSlices(tokens, (start, end) => {
       const rows = valuesBetween(outputs, start * DIM, end * DIM);
       const input = bytes.subarray(start * width, end * width);
@@ -79,8 +77,13 @@ export class WorkerEngine implements Engine {
     });
   }
 
+  embedInto(texts: readonly string[], align: Align, outputs: Quantized[]): Promise<void> {
+    return this.encodeInto(bytesFor(this.weights, texts, align), outputs);
+  }
+
   async decode(embeddings: Float32Array): Promise<Uint8Array> {
-    const [tokens, width] = [countRows(embeddings, DIM), tokenBytes(this.weights.config)];
+    const tokens = countRows(embeddings, DIM);
+    const width = tokenBytes(this.weights.config);
     const bytes = new Uint8Array(tokens * width);
     await this.inSlices(tokens, (start, end) =>
       this.worker.call('decode', undefined, {
@@ -120,17 +123,14 @@ export class WorkerEngine implements Engine {
 
   private async start(requireGpu = false): Promise<void> {
     const { name, options } = this;
-    const threads =
-      options.threads ?? (name === 'wasm' ? Math.min(usableCores(), MAX_WASM_THREADS) : undefined);
     this.loaded = false;
     this.worker = new WorkerProcess(name === 'tensorflow' ? CUDA_LOGGING : {});
     const { device, folded } = await prepareWorker(this.worker, name, this.weights, {
       ...options,
-      threads,
       requireGpu,
     });
     this.device = device;
-    this.batchTokens = device.gpu ? 4096 : folded ? 2048 : name === 'wasm' ? 288 * threads! : 256;
+    this.batchTokens = batchTokensFor(device, folded);
     this.loaded = true;
     this.replaced = this.worker.ended.then((reason) => this.replace(reason));
   }
@@ -149,6 +149,11 @@ export class WorkerEngine implements Engine {
   }
 }
 
+function batchTokensFor(device: Device, folded: boolean): number {
+  if (device.gpu) return 4096;
+  return folded ? 2048 : 256;
+}
+
 /** Views of the values from `start` to `end`, counting through the arrays in turn. */
 function valuesBetween(arrays: Quantized[], start: number, end: number): Quantized[] {
   let offset = 0;
@@ -163,7 +168,8 @@ function valuesBetween(arrays: Quantized[], start: number, end: number): Quantiz
 function runsOf(arrays: Quantized[]): Run[] {
   const runs: Run[] = [];
   for (const array of arrays) {
-    const [dtype, last] = [dtypeOf(array), runs.at(-1)];
+    const dtype = dtypeOf(array);
+    const last = runs.at(-1);
     if (last?.dtype === dtype) last.length += array.length;
     else runs.push({ dtype, length: array.length });
   }

@@ -6,7 +6,8 @@ import { Channel } from './channel.js';
 import { PIPE_FD, type Argument, type Calls, type Reply, type Request, type Result } from './protocol.js';
 
 /** Drivers chatter. Only the last of it is kept, and less still is quoted to explain a crash. */
-const [KEPT_CHARACTERS, QUOTED_CHARACTERS] = [20_000, 500];
+const KEPT_CHARACTERS = 20_000;
+const QUOTED_CHARACTERS = 500;
 /** TensorFlow's and Node's, which would push the cause out of the quote. */
 const STACK_FRAMES = /^\s+(@\s+0x|at ).*$/gm;
 
@@ -21,7 +22,7 @@ export interface Payloads {
  * server, and TensorFlow's binding can be loaded only once in a process, so a thread could not be replaced.
  *
  * Its first error ends it, since nothing that it holds can be trusted afterwards: a CUDA error lasts as long as
- * the process, WebGPU's pool keeps the buffers that failed, and a trap leaves WebAssembly's memory half written.
+ * the process, and WebGPU's pool keeps the buffers that failed.
  */
 export class WorkerProcess {
   /** Resolves, with the reason, when the process has ended. */

@@ -5,9 +5,7 @@ import { totalLength } from '../../pipeline/arrays.js';
 import { bytesOf } from '../../io/bytes.js';
 import { ARRAYS, bytesPerValue, type Quantized } from '../../pipeline/dtypes.js';
 import { reasonOf } from '../../pipeline/errors.js';
-import { describeCpu } from '../cpu.js';
 import type { Codec, Device } from '../engine.js';
-import { loadModel } from '../load-model.js';
 import { loadRounder, type Round } from '../wasm/rounder.js';
 import { Channel } from './channel.js';
 import { PIPE_FD, type Argument, type Reply, type Request, type Run } from './protocol.js';
@@ -25,18 +23,19 @@ class Scratch {
     return new Uint8Array(this.buffer, 0, length);
   }
 }
-const [inputs, outputs] = [new Scratch(), new Scratch()];
+const inputs = new Scratch();
+const outputs = new Scratch();
 
-// tfjs takes most of a second to load, so it is left until an engine needs it.
+// tfjs is imported only now, so that an install without it gets an answer that says so.
 async function start({ engine, threads }: Argument<'start'>): Promise<Device> {
-  if (engine === 'wasm') return { description: describeCpu('WebAssembly', threads), gpu: false };
-  return (await import('../tfjs/backends.js')).startBackend(engine, threads);
+  const { startBackend } = await import('../tfjs/backends.js');
+  return startBackend(engine, threads);
 }
 
 async function load(weights: Weights): Promise<Codec> {
-  const { engine, threads } = options;
-  const loadPlain = (): Promise<Codec> => loadModel(engine, weights, threads);
-  if (engine !== 'webgpu') return loadPlain();
+  const { loadModel } = await import('../tfjs/load-model.js');
+  const loadPlain = async (): Promise<Codec> => loadModel(weights);
+  if (options.engine !== 'webgpu') return loadPlain();
   return (await import('../tfjs/webgpu-codec.js')).WebgpuCodec.load(loadPlain, weights.config, fail);
 }
 
@@ -48,22 +47,25 @@ async function encode(bytes: Uint8Array, runs: Run[]): Promise<Quantized[]> {
     offset += array.byteLength;
     return array;
   });
-  if (model.encodeInto) return model.encodeInto(bytes, arrays).then(() => arrays);
 
   const embeddings = await model.encode(bytes);
   if (embeddings.length !== totalLength(arrays)) throw new Error('it gave the wrong number of embeddings');
   let start = 0;
-  for (const array of arrays) round(embeddings.subarray(start, (start += array.length)), array);
+  for (const array of arrays) {
+    round(embeddings.subarray(start, start + array.length), array);
+    start += array.length;
+  }
   return arrays;
 }
 
 async function answer(request: Request, payload: Uint8Array): Promise<void> {
   switch (request.method) {
     case 'start':
-      return channel.send({ result: await start((options = request.argument)) });
+      options = request.argument;
+      return channel.send({ result: await start(options) });
     case 'load':
       model = await load(request.argument);
-      if (!model.encodeInto) round = await loadRounder(request.argument.config.int8Scale);
+      round = loadRounder(request.argument.config.int8Scale);
       return channel.send({ result: { folded: foldOf(request.argument) !== undefined } });
     case 'encode':
       return channel.send({ result: undefined }, (await encode(payload, request.argument)).map(bytesOf));

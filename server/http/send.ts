@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
-import { free } from '../free.js';
+import { giveBack } from '../../io/buffer-pool.js';
+import type { Quantized } from '../../pipeline/dtypes.js';
 import { takeTurn } from '../turns.js';
 import { CHUNK_BYTES, chunksOf } from '../wire/chunks.js';
 import type { Pieces } from '../wire/replies.js';
@@ -36,7 +37,7 @@ export function sendChunks(
   return reply.type(type).send(Readable.from(takingTurns(), { objectMode: false }));
 }
 
-/** Frees `values` once the reply has gone. */
-export function freeWhenSent(reply: FastifyReply, values: ArrayBufferView): void {
-  reply.raw.once('finish', () => free(values));
+/** Gives back borrowed `values` once the reply has gone. */
+export function giveBackWhenSent(reply: FastifyReply, values: Quantized): void {
+  reply.raw.once('finish', () => giveBack(values));
 }

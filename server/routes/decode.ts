@@ -5,6 +5,7 @@ import { DecodeParser } from '../decode-parser.js';
 import { groupsOf } from '../groups.js';
 import { readBody } from '../http/body.js';
 import { takeTurn } from '../turns.js';
+import { decodeData } from '../wire/decode-data.js';
 import { bodyTooLarge, decodeBodyBytes } from '../wire/limits.js';
 import { decodedTexts } from '../wire/replies.js';
 import { decodeReply, decodeRequest } from '../wire/schemas.js';
@@ -49,7 +50,7 @@ export const decodeRoutes: Routes = (app, context) => {
         const texts: string[] = [];
         for (const { items } of groups) {
           if (texts.length > 0) await takeTurn();
-          texts.push(...(await decoder.decode(items, { signal })));
+          texts.push(...(await decodeData(decoder, items, texts.length, signal)));
         }
         return decodedTexts(decoder.info, texts);
       });

@@ -3,11 +3,11 @@ import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { SPECIAL_TOKENS } from '../../index.js';
 import { totalLength } from '../../pipeline/arrays.js';
+import { borrow, giveBack } from '../../io/buffer-pool.js';
 import { bytesOf } from '../../io/bytes.js';
 import { DIM, meanDirection } from '../../pipeline/embeddings.js';
 import { fieldError } from '../../pipeline/errors.js';
 import { measureText } from '../../pipeline/text.js';
-import { free } from '../free.js';
 import { groupsOf } from '../groups.js';
 import { JSON_TYPE, sendPieces } from '../http/send.js';
 import { takeTurn } from '../turns.js';
@@ -133,13 +133,14 @@ async function queueMeans(
   };
   return queue(request, context, { tokens, inputs: texts.length, atOnce }, async (signal) => {
     const vectors: Float32Array[] = [];
-    for (const { items } of groups) {
-      const packed = await tokun.embedPacked(items, { signal });
+    for (const group of groups) {
+      const into = borrow('float32', group.tokens * DIM);
+      const packed = await tokun.embedPacked(group.items, { signal, into });
       if (groups.length > 1) await takeTurn();
       for (const { embeddings } of rowsOf(packed, tokenCharacters)) {
         vectors.push(meanDirection(embeddings as Float32Array));
       }
-      free(packed.embeddings);
+      giveBack(into);
     }
     return { vectors, tokens };
   });

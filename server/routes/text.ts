@@ -1,7 +1,9 @@
 import Negotiator from 'negotiator';
 import { z } from 'zod';
+import { borrow } from '../../io/buffer-pool.js';
+import { DIM } from '../../pipeline/dtypes.js';
 import { CHARACTER_BYTES } from '../../pipeline/text.js';
-import { freeWhenSent, JSON_TYPE, sendPieces } from '../http/send.js';
+import { giveBackWhenSent, JSON_TYPE, sendPieces } from '../http/send.js';
 import { batchItems, embedFormat, embedJson, embedNpy, rowsOf, tokenizeJson } from '../wire/replies.js';
 import * as schemas from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
@@ -89,10 +91,11 @@ export const textRoutes: Routes = (app, context) => {
         request,
         context,
         input,
-        (texts, signal) => tokun.embedPacked(texts, { dtype, align, signal }),
+        (texts, signal, tokens) =>
+          tokun.embedPacked(texts, { dtype, align, signal, into: borrow(dtype, tokens * DIM) }),
         align,
       );
-      freeWhenSent(reply, packed.embeddings);
+      giveBackWhenSent(reply, packed.embeddings);
       if (new Negotiator(request).mediaType(['application/json', NPY_TYPE]) !== NPY_TYPE) {
         return sendPieces(reply, JSON_TYPE, embedJson(rowsOf(packed, tokun.info.tokenCharacters), format));
       }

@@ -66,12 +66,12 @@ export function queueTexts<T>(
   request: FastifyRequest,
   context: Context,
   input: string | string[],
-  work: (texts: string[], signal: AbortSignal) => T | Promise<T>,
+  work: (texts: string[], signal: AbortSignal, tokens: number) => T | Promise<T>,
   align?: Align,
 ): Promise<T> {
   const texts = typeof input === 'string' ? [input] : input;
   const tokens = measureTexts(texts, context.tokun.info.tokenCharacters, context.settings, 'input', align);
-  return queue(request, context, { tokens, inputs: texts.length }, (signal) => work(texts, signal));
+  return queue(request, context, { tokens, inputs: texts.length }, (signal) => work(texts, signal, tokens));
 }
 
 /** Tokenizes a request's `input` as a batch, whose tokens count after padding and truncation. */

@@ -5,7 +5,7 @@ import type { Align } from '../../pipeline/align.js';
 import { bytesPerValue, dequantize, valuesOf, type Dtype } from '../../pipeline/dtypes.js';
 import { checkEmbeddings, DIM } from '../../pipeline/embeddings.js';
 import { fieldError, type TokunError } from '../../pipeline/errors.js';
-import { checkLength } from '../../pipeline/text.js';
+import { checkLength } from '../../pipeline/detokenize.js';
 import { kindOf } from '../../pipeline/arguments.js';
 import { validate } from '../../io/validate.js';
 import { parseJson } from './json.js';

@@ -7,7 +7,7 @@ import { extremeTokens } from '../../training/evaluation/extremes.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { bytesOf } from '../../io/bytes.js';
 import { dtypeOf, quantize } from '../../pipeline/dtypes.js';
-import { detokenize } from '../../pipeline/text.js';
+import { detokenize } from '../../pipeline/detokenize.js';
 import { reference } from '../support/reference.js';
 import { needSwiftShader, needTensorflow } from '../support/tools.js';
 import { largestDifference, randomWeights } from '../support/weights.js';

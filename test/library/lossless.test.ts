@@ -6,7 +6,7 @@ import { extremeTokens } from '../../training/evaluation/extremes.js';
 import { Tokun } from '../../index.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { DTYPES } from '../../pipeline/dtypes.js';
-import { detokenize } from '../../pipeline/text.js';
+import { detokenize } from '../../pipeline/detokenize.js';
 import { HARD_TOKENS } from '../support/texts.js';
 
 let v1, v2, hard;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tokenizeBatch } from '../../pipeline/batch.js';
-import { detokenize } from '../../pipeline/text.js';
+import { detokenize } from '../../pipeline/detokenize.js';
 import { anyString } from '../support/texts.js';
 
 test('texts are padded to the longest, or to maxTokens', () => {

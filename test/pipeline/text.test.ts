@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { checkLength, countCharacters, detokenize, SPECIAL_TOKENS, tokenize } from '../../pipeline/text.js';
+import { checkLength, detokenize } from '../../pipeline/detokenize.js';
+import { countCharacters, SPECIAL_TOKENS, tokenize } from '../../pipeline/text.js';
 import { anyString, AWKWARD } from '../support/texts.js';
 
 const again = (text) => {
