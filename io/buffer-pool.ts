@@ -21,7 +21,7 @@ export function borrow<D extends Dtype>(dtype: D, length: number): ValuesOf<D> {
   return new ARRAYS[dtype](buffer, 0, length) as ValuesOf<D>;
 }
 
-/** Nothing may use the array afterwards. A call that failed or was aborted does not promise that of the engine. */
+/** Nothing may use the array afterwards. An engine may still be using one that it was given for a call that failed. */
 export function giveBack(values: Quantized): void {
   const buffer = values.buffer as ArrayBuffer;
   if (buffer.byteLength > MAX_SPARE_BYTES) return free(buffer);

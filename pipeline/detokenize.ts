@@ -29,10 +29,15 @@ const CHUNK_UNITS = 4096;
  * detokenize(tokenize('to be', { align: 'words' })); // 'to be'
  */
 export function detokenize(bytes: Uint8Array | Tokenized, length?: number, options?: AlignOptions): string {
-  if (isObject(bytes) && 'bytes' in bytes) return detokenize(bytes.bytes, bytes.length, { align: bytes.align });
-  if (!ArrayBuffer.isView(bytes) || bytes.BYTES_PER_ELEMENT !== 1) throw wrongType('bytes', 'a Uint8Array', bytes);
+  if (isTokenized(bytes)) return detokenize(bytes.bytes, bytes.length, { align: bytes.align });
+  if (!ArrayBuffer.isView(bytes) || bytes.BYTES_PER_ELEMENT !== 1)
+    throw wrongType('bytes', 'a Uint8Array', bytes);
   if (bytes.length % CHARACTER_BYTES !== 0) {
-    throw fieldError('invalid_input', 'bytes', `has ${bytes.length} bytes, but UTF-32 needs a multiple of 4.`);
+    throw fieldError(
+      'invalid_input',
+      'bytes',
+      `has ${bytes.length} bytes, but UTF-32 needs a multiple of 4.`,
+    );
   }
   length ??= undefined;
   const cells = bytes.length / CHARACTER_BYTES;
@@ -45,7 +50,12 @@ export function detokenize(bytes: Uint8Array | Tokenized, length?: number, optio
 }
 
 /** The text of some tokens, unless `reading` would lose or garble a part. Errors put `prefix` before a field. */
-export function readTokens(tokenCharacters: number, bytes: Uint8Array, reading: Reading, prefix = ''): string {
+export function readTokens(
+  tokenCharacters: number,
+  bytes: Uint8Array,
+  reading: Reading,
+  prefix = '',
+): string {
   const { length, align } = reading;
   if (align === 'words' && length !== undefined) {
     const { least, most } = wordLengths(tokenCharacters, bytes);
@@ -56,7 +66,11 @@ export function readTokens(tokenCharacters: number, bytes: Uint8Array, reading: 
   }
   if (align === undefined && needsAlign(tokenCharacters, bytes, length)) {
     const problem = 'is missing, and these tokens seem to be cut at words.';
-    throw fieldError('invalid_input', `${prefix}align`, `${problem} Say words, or fixed to keep their padding.`);
+    throw fieldError(
+      'invalid_input',
+      `${prefix}align`,
+      `${problem} Say words, or fixed to keep their padding.`,
+    );
   }
   return detokenizeBy(tokenCharacters, bytes, length, align ?? 'fixed');
 }
@@ -153,4 +167,8 @@ function isPaddedAfterWords(tokenCharacters: number, bytes: Uint8Array, cells: n
 
 function unpaddedCells(bytes: Uint8Array): number {
   return Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / CHARACTER_BYTES);
+}
+
+function isTokenized(value: unknown): value is Tokenized {
+  return isObject(value) && 'bytes' in value;
 }

@@ -27,6 +27,7 @@ const STATUSES: Record<ErrorCode, number> = {
   file_error: 503,
   shutting_down: 503,
   // No request can cause these.
+  connection_failed: 500,
   corpus_mismatch: 500,
   disk_full: 500,
   internal_error: 500,
@@ -38,6 +39,7 @@ const STATUSES: Record<ErrorCode, number> = {
   invalid_weights: 500,
   listen_failed: 500,
   training_diverged: 500,
+  unexpected_reply: 500,
 };
 
 export function statusOf({ code }: TokunError): number {

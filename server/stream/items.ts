@@ -1,6 +1,8 @@
 // NDJSON in, NDJSON out, a few hundred tokens at a time.
 import type { Tokun } from '../../index.js';
+import { borrow, giveBack } from '../../io/buffer-pool.js';
 import { decodeText } from '../../io/charset.js';
+import { DIM } from '../../pipeline/dtypes.js';
 import { TokunError } from '../../pipeline/errors.js';
 import { kindOf } from '../../pipeline/arguments.js';
 import { validate } from '../../io/validate.js';
@@ -59,15 +61,20 @@ export async function* embedLines(
 
   for await (const group of readGroups(blocks, options)) {
     const texts = group.map(({ text }) => text);
-    const documents = await tokun
-      .embedPacked(texts, { dtype: format.dtype, align: format.align, signal })
-      .then((packed) => rowsOf(packed, tokun.info.tokenCharacters))
-      .catch((error: unknown) => {
-        if (!(error instanceof TokunError) || error.code !== 'engine_failed') throw error;
-        for (const item of group) item.error ??= error;
-        return [];
-      });
-    yield* chunksOf(write(group, documents));
+    const { dtype, align } = format;
+    const into = borrow(
+      dtype,
+      group.reduce((sum, item) => sum + item.tokens * DIM, 0),
+    );
+    try {
+      const packed = await tokun.embedPacked(texts, { dtype, align, signal, into });
+      yield* chunksOf(write(group, rowsOf(packed, tokun.info.tokenCharacters)));
+    } catch (error) {
+      if (!(error instanceof TokunError) || error.code !== 'engine_failed') throw error;
+      for (const item of group) item.error ??= error;
+      yield* chunksOf(write(group, []));
+    }
+    giveBack(into);
   }
   yield Buffer.from(`${JSON.stringify({ done: true, ...format, ...totals })}\n`);
 }
@@ -76,7 +83,10 @@ async function* readGroups(blocks: AsyncIterable<Buffer>, options: StreamOptions
   const { tokun, limits, signal } = options;
   const { tokenCharacters } = tokun.info;
   let group: Item[] = [];
-  let [index, line, tokens, bytes] = [0, 0, 0, 0];
+  let index = 0;
+  let line = 0;
+  let tokens = 0;
+  let bytes = 0;
   for await (const content of splitLines(blocks, textBodyBytes(limits, tokenCharacters))) {
     const item = readItem(content, { index, line: ++line }, options);
     if (item) {
@@ -90,7 +100,9 @@ async function* readGroups(blocks: AsyncIterable<Buffer>, options: StreamOptions
     }
     if (tokens < GROUP.tokens && group.length < GROUP.lines && bytes < GROUP.bytes) continue;
     yield group;
-    [group, tokens, bytes] = [[], 0, 0];
+    group = [];
+    tokens = 0;
+    bytes = 0;
   }
   yield group;
 }

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { ServerProcess } from '../../bench/server-process.js';
 import { packageFile } from '../../io/package-files.js';
+import { probeEnvironment } from '../engines/probed.js';
 import { spawnServer, tokun } from '../support/cli.js';
 import { rawClient } from '../support/service.js';
 import { needCommand, onlyInCi } from '../support/tools.js';
@@ -122,7 +123,7 @@ test('a request that never ends cannot hold up the exit', async () => {
 
 test('a request outlives the crash of its worker, and the worker does not outlive the server', async (context) => {
   needCommand(context, 'pgrep');
-  const server = await spawnServer(['--backend', 'wasm']);
+  const server = await spawnServer(['--backend', 'tensorflow'], probeEnvironment('wasm'));
   const first = workerOf(server);
   process.kill(first, 'SIGSTOP');
   const reply = server.json('/v1/roundtrip', { input: 'survivor' });
@@ -145,10 +146,10 @@ test('a request outlives the crash of its worker, and the worker does not outliv
 
 test('when workers cannot be kept alive, the server exits 1', async (context) => {
   needCommand(context, 'pgrep');
-  const server = await spawnServer(['--backend', 'wasm']);
+  const server = await spawnServer(['--backend', 'tensorflow'], probeEnvironment('wasm'));
   const first = workerOf(server);
   process.kill(first, 'SIGKILL');
-  await expect.poll(() => server.log).toContain('replacing the wasm engine');
+  await expect.poll(() => server.log).toContain('replacing the tensorflow engine');
   const killer = setInterval(
     () => execFileSync('sh', ['-c', `pkill -KILL -P ${server.child.pid} || true`]),
     50,

@@ -1,19 +1,15 @@
 // What crosses the pipe to a worker, and where it lands.
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { loadRounder } from '../../engines/wasm/rounder.js';
-import { WorkerEngine } from '../../engines/worker/worker-engine.js';
 import { bytesOf } from '../../io/bytes.js';
 import { quantize } from '../../pipeline/dtypes.js';
 import { randomWeights } from '../support/weights.js';
+import { probed } from './probed.js';
 
 const weights = randomWeights([4]);
 const tokens = (count) => Uint8Array.from({ length: 4 * count }, (_, i) => (i % 4 < 2 ? 0 : i * 37));
 
-async function open() {
-  const engine = await WorkerEngine.open('wasm', weights, { threads: 1 });
-  onTestFinished(() => engine.dispose());
-  return engine;
-}
+const open = async () => (await probed('wasm', weights)).engine;
 
 test("each of the caller's arrays gets its rows, in its own dtype, and nothing beside them is touched", async () => {
   const engine = await open();

@@ -2,6 +2,7 @@
 import { afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadAddon } from '../../engines/native/addon.js';
 import { NativeEngine } from '../../engines/native/native-engine.js';
+import { WasmEngine } from '../../engines/wasm/wasm-engine.js';
 import { WorkerEngine } from '../../engines/worker/worker-engine.js';
 import { extremeTokens } from '../../training/evaluation/extremes.js';
 import { loadWeights } from '../../model/weights-file.js';
@@ -34,7 +35,7 @@ const ENGINES = [
       tokens: 101,
       open: (weights) => new NativeEngine(weights, { kernels, threads: 3 }),
     })),
-  { name: 'wasm', tokens: 101, open: (weights) => WorkerEngine.open('wasm', weights) },
+  { name: 'wasm', tokens: 101, open: (weights) => new WasmEngine(weights) },
   {
     name: 'tensorflow',
     tokens: 101,

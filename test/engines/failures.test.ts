@@ -37,7 +37,7 @@ test.for([
   expect(engine.ready).toBe(false);
   await expectRight(engine, 'b');
   expect(engine.ready).toBe(true);
-  expect(events).toEqual([{ type: 'crashed', backend: name, reason: expect.stringMatching(reason) }]);
+  expect(events).toEqual([{ type: 'crashed', backend: engine.name, reason: expect.stringMatching(reason) }]);
 });
 
 test.runIf(process.platform === 'linux')('native: memory runs out', async (context) => {

@@ -1,6 +1,6 @@
 // Loaded into a worker before its own code, to look inside it and to make it fail. See `probed` in probed.ts.
 import { writeSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { createRequire, register } from 'node:module';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
@@ -96,22 +96,14 @@ const COMMANDS = {
   },
 };
 
-/** The wasm engine runs out of memory on any call of more bytes than this. */
-async function limitCalls(limit) {
-  const { WasmModel } = await import('../../dist/engines/wasm/wasm-model.js');
-  for (const name of ['encode', 'encodeInto'].filter((name) => name in WasmModel.prototype)) {
-    wrap(WasmModel.prototype, name, (call, bytes) =>
-      bytes.length > limit ? Promise.reject(new Error('out of memory')) : call(),
-    );
-  }
-}
-
 if (isMainThread && process.argv[1]?.endsWith('worker.js')) {
-  wrap(WebAssembly, 'instantiate', async (call) => {
-    const made = await call();
-    return made.instance ? { ...made, instance: hooked(made.instance) } : hooked(made);
-  });
-  if (process.env.PROBE_CALL_BYTES) await limitCalls(Number(process.env.PROBE_CALL_BYTES));
+  const { Instance } = WebAssembly;
+  if (process.env.PROBE_STAND_IN) {
+    register('./stand-in.js', import.meta.url);
+    WebAssembly.Instance = function (module) {
+      return hooked(new Instance(module));
+    };
+  }
   createServer({ allowHalfOpen: true }, async (socket) => {
     const [command, argument] = JSON.parse(await new Promise((resolve) => socket.once('data', resolve)));
     socket.end(JSON.stringify((await COMMANDS[command](argument)) ?? null));

@@ -8,6 +8,9 @@ import { needSwiftShader, needTensorflow } from '../support/tools.js';
 const path = scratchFolder();
 afterEach(() => void vi.unstubAllEnvs());
 
+/** `wasm` has no worker of its own. Here it stands in for TensorFlow in one: see stand-in.js. */
+const engineFor = (name) => (name === 'wasm' ? 'tensorflow' : name);
+
 /** The environment in which an engine runs here, with probe.js in its workers. */
 export function probeEnvironment(name, context) {
   if (name === 'tensorflow') needTensorflow(context);
@@ -15,6 +18,7 @@ export function probeEnvironment(name, context) {
     ...(name === 'webgpu' && needSwiftShader(context)),
     NODE_OPTIONS: `--import=${new URL('probe.js', import.meta.url)}`,
     PROBE_FOLDER: path(),
+    PROBE_STAND_IN: name === 'wasm' ? 'yes' : '',
   };
 }
 
@@ -29,7 +33,7 @@ export async function probeWorker(pid, command, argument) {
 export async function probed(name, weights, context) {
   for (const [key, value] of Object.entries(probeEnvironment(name, context))) vi.stubEnv(key, value);
   const events = [];
-  const engine = await WorkerEngine.open(name, weights, {
+  const engine = await WorkerEngine.open(engineFor(name), weights, {
     threads: 1,
     onEvent: (event) => events.push(event),
   });

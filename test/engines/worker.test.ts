@@ -1,16 +1,10 @@
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { WorkerEngine } from '../../engines/worker/worker-engine.js';
+import { expect, test, vi } from 'vitest';
 import { randomWeights } from '../support/weights.js';
+import { probed } from './probed.js';
 
 const BYTES = Uint8Array.of(0, 0, 0, 97);
 
-async function open() {
-  const events = [];
-  const options = { onEvent: (event) => events.push(event) };
-  const engine = await WorkerEngine.open('wasm', randomWeights([4]), options);
-  onTestFinished(() => engine.dispose());
-  return { engine, events };
-}
+const open = () => probed('wasm', randomWeights([4]));
 
 test('a crash fails the call under way, and the next runs on a new worker', async () => {
   const { engine, events } = await open();
@@ -21,7 +15,7 @@ test('a crash fails the call under way, and the next runs on a new worker', asyn
   await expect(doomed).rejects.toThrow('SIGKILL');
   expect(await next).toEqual(before);
   expect(engine.pid).not.toBe(pid);
-  expect(events).toMatchObject([{ type: 'crashed', backend: 'wasm' }]);
+  expect(events).toMatchObject([{ type: 'crashed', backend: 'tensorflow' }]);
 });
 
 test('a hung worker is killed and replaced', async () => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { countTexts } from '../../library/arguments.js';
 import { Batcher } from '../../library/batcher.js';
 
 const POISON = 255;
@@ -10,7 +11,8 @@ function setUp(maxBatchTokens, { manual = true } = {}) {
   const [calls, waiting, events] = [[], [], []];
   const turn = () => (manual ? new Promise((resolve) => waiting.push(resolve)) : tick());
   const engine = {
-    async encodeInto(bytes, outputs) {
+    async embedInto(texts, align, outputs) {
+      const bytes = Buffer.from(texts.join(''), 'latin1');
       calls.push([...bytes]);
       await turn();
       if (bytes.includes(POISON)) throw new Error('poisoned');
@@ -26,6 +28,7 @@ function setUp(maxBatchTokens, { manual = true } = {}) {
     },
   };
   const batcher = new Batcher(engine, {
+    tokenCharacters: 1,
     tokenBytes: 1,
     maxBatchTokens,
     onBatch: (event) => events.push(event),
@@ -38,7 +41,8 @@ function setUp(maxBatchTokens, { manual = true } = {}) {
   };
   const encodeParts = (parts, signal = undefined) => {
     const outputs = parts.map(({ length }) => new Float32Array(length * 256));
-    return batcher.encode(Buffer.concat(parts), outputs, signal).then(() => outputs);
+    const texts = parts.map((part) => Buffer.from(part).toString('latin1'));
+    return batcher.embed(countTexts(texts, 1), outputs, signal).then(() => outputs);
   };
   const encode = (value, tokens = 1, signal = undefined) =>
     encodeParts([new Uint8Array(tokens).fill(value)], signal);
@@ -122,7 +126,7 @@ test('whatever the mix, every call gets its own results in its own order', async
       const results = await Promise.all(
         inputs.map(async (parts) => batcher.decode(await encodeParts(parts))),
       );
-      expect(results).toEqual(inputs);
+      expect(results).toEqual(inputs.map((parts) => new Uint8Array(Buffer.concat(parts))));
       expect(events.filter(({ tokens }) => tokens > budget)).toEqual([]);
     }),
   );

@@ -88,7 +88,7 @@ test('UTF-16 is refused whole, not line by line', async () => {
 });
 
 test('an engine failure marks its lines', async () => {
-  vi.spyOn(NativeEngine.prototype, 'encodeInto').mockRejectedValue(new Error('out of memory'));
+  vi.spyOn(NativeEngine.prototype, 'embedInto').mockRejectedValue(new Error('out of memory'));
   expect(await stream('"a"\n')).toMatchObject({
     items: [{ line: 1, error: { code: 'engine_failed' } }],
     totals: { errors: 1, tokens: 0 },

@@ -80,15 +80,15 @@ export function sharedService(options = {}) {
 
 /** Holds every encode until `open` is called, and records the tokens of each. */
 export function holdEngine() {
-  const { encodeInto } = NativeEngine.prototype;
+  const { embedInto } = NativeEngine.prototype;
   const gate = { calls: [], open: undefined };
   const opened = new Promise((resolve) => (gate.open = resolve));
   const spy = vi
-    .spyOn(NativeEngine.prototype, 'encodeInto')
-    .mockImplementation(async function (bytes, outputs) {
-      gate.calls.push(bytes.length / 64);
+    .spyOn(NativeEngine.prototype, 'embedInto')
+    .mockImplementation(async function (texts, align, outputs) {
+      gate.calls.push(outputs.reduce((sum, { length }) => sum + length / 256, 0));
       await opened;
-      return encodeInto.call(this, bytes, outputs);
+      return embedInto.call(this, texts, align, outputs);
     });
   onTestFinished(() => {
     gate.open();
