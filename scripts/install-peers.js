@@ -16,5 +16,11 @@ await main(() => {
     '--no-audit',
     'tiktoken@1.0.22',
   ]);
-  pipInstall('venv', ['onnx~=1.19', 'onnxruntime~=1.23', 'safetensors~=0.6', 'tiktoken~=0.12']);
+  pipInstall('venv', [
+    'gigatoken==0.10.0',
+    'onnx~=1.19',
+    'onnxruntime~=1.23',
+    'safetensors~=0.6',
+    'tiktoken~=0.12',
+  ]);
 });

@@ -8,7 +8,7 @@ import { barChart } from '../../training/charts/bar-chart.js';
 import { svgPage } from '../../training/charts/svg.js';
 import { embedJsonl, writeJsonl } from '../corpus-run.js';
 import { withServer } from '../server-process.js';
-import { declarationHtml, sampleText, withoutMarkup } from '../udhr.js';
+import { sampleText } from '../udhr.js';
 import { httpRate } from './http-rate.js';
 import { exportForPeers, startPlayer } from './player.js';
 import { ratiosTable } from './ratios.js';
@@ -32,13 +32,11 @@ const players = [
   ...[...THREADED, 'ONNX Runtime', 'Keras', 'tiktoken (PyPI)'].flatMap((name) =>
     threadCounts.map((threads) => startPlayer(name, threads)),
   ),
-  ...['tiktoken (npm)', 'writing the output alone'].map((name) => startPlayer(name, 1)),
+  ...['core', 'writing the output alone'].map((name) => startPlayer(name, 1)),
   ...others.map(({ backend }) => startPlayer(backend, cores)),
 ];
 
 const results = new Results();
-// BPE is at its fastest on English, where most words are one token.
-const english = ''.padEnd(16 * 4096, withoutMarkup(declarationHtml('eng')));
 const jsonl = writeJsonl(100);
 await withServer(async (server) => {
   for (let round = 0; round <= ROUNDS; round++) {
@@ -49,18 +47,10 @@ await withServer(async (server) => {
     for (const [operation, tokens] of CASES) {
       for (const player of players) {
         const { name, threads } = player;
-        record.add(
-          [name, threads, operation, tokens],
-          await player.rate(
-            operation,
-            sampleText(16 * tokens),
-            round === 0 ? 0.1 : tokens < 4096 ? 0.1 : 0.5,
-          ),
-        );
+        const seconds = round === 0 || tokens < 4096 ? 0.1 : 0.5;
+        const rate = await player.rate(operation, sampleText(16 * tokens), seconds);
+        record.add([name, threads, operation, tokens], rate);
       }
-    }
-    for (const player of players.filter(({ name }) => name === 'native' || name === 'tiktoken (PyPI)')) {
-      record.add([player.name, player.threads, 'english'], await player.rate('encode', english, 0.5));
     }
     record.add(['http'], await httpRate(server.url, 1.5));
     if (round === 0) continue;

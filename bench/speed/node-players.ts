@@ -6,15 +6,19 @@ import { detokenize, tokenize, Tokun, type EngineName } from '../../index.js';
 import { NativeEngine } from '../../engines/native/native-engine.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { allocate, bytesOf } from '../../io/bytes.js';
+import * as core from '../../pipeline/core.js';
 import { DIM } from '../../pipeline/dtypes.js';
 import { npmTiktoken } from '../npm-tiktoken.js';
-import { callRate, type Operation, type Turn } from './turn.js';
+import { callRate, SIZES, type Operation, type Turn } from './turn.js';
 
 type Calls = Partial<Record<Operation, () => unknown>>;
 type Preparer = (text: string) => Promise<Calls>;
 
 /** It must give the text back before it is timed. */
-function codec<T>(encode: (text: string) => Promise<T>, decode: (encoded: T) => Promise<string>): Preparer {
+function codec<T>(
+  encode: (text: string) => T | Promise<T>,
+  decode: (encoded: T) => string | Promise<string>,
+): Preparer {
   return async (text) => {
     const encoded = await encode(text);
     if ((await decode(encoded)) !== text) throw new Error('the text did not come back');
@@ -46,10 +50,25 @@ async function load(name: string, threads: number): Promise<Preparer> {
       async (embeddings) => detokenize(await engine.decode(embeddings)),
     );
   }
-  const [backend, words] = name.split(', ');
+  if (name === 'core') return codec(core.embed, core.decode);
+
+  const [backend, variant] = name.split(', ');
   const tokun = await Tokun.load({ backend: backend as EngineName, threads });
+  const into = new Float32Array(Math.max(...SIZES) * DIM);
+  if (variant === 'embedSync') {
+    return codec(
+      (text) => tokun.embedSync([text], { into }),
+      (packed) => tokun.decodeSync(packed)[0],
+    );
+  }
+  if (variant === 'embedPacked') {
+    return codec(
+      (text) => tokun.embedPacked([text], { into }),
+      async (packed) => (await tokun.decodePacked(packed))[0],
+    );
+  }
   return codec(
-    (text) => tokun.embed([text], { align: words ? 'words' : 'fixed' }),
+    (text) => tokun.embed([text], { align: variant === 'cut at words' ? 'words' : 'fixed' }),
     async (documents) => (await tokun.decode(documents))[0],
   );
 }

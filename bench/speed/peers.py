@@ -8,6 +8,7 @@ A peer offers several ways to make a call. The first request of each kind tries 
 import base64
 import json
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -70,16 +71,49 @@ def onnx_runtime(threads, _, folder, __):
     return lambda text: ways_of(encoders, decoders, text)
 
 
-def tiktoken_native(threads, _, __, vocabulary):
-    import tiktoken
-
-    # The npm build's copy of o200k: lines of a mark, the first rank, and then each token in base64.
-    with open(vocabulary, encoding="utf-8") as file:
+def read_vocabulary(path):
+    """The npm build's copy of o200k: lines of a mark, the first rank, and then each token in base64."""
+    with open(path, encoding="utf-8") as file:
         data = json.load(file)
     ranks = {}
     for _, first, *tokens in map(str.split, data["bpe_ranks"].strip().split("\n")):
         ranks.update((base64.b64decode(token), int(first) + i) for i, token in enumerate(tokens))
-    bpe = tiktoken.Encoding("o200k", pat_str=data["pat_str"], mergeable_ranks=ranks, special_tokens={})
+    return data["pat_str"], ranks
+
+
+def load_gigatoken(vocabulary):
+    import gigatoken
+
+    _, ranks = read_vocabulary(vocabulary)
+    with tempfile.NamedTemporaryFile(suffix=".tiktoken") as file:
+        file.writelines(b"%s %d\n" % (base64.b64encode(token), rank) for token, rank in ranks.items())
+        file.flush()
+        return gigatoken.Tokenizer.from_tiktoken(file.name, "o200k"), len(ranks)
+
+
+def gigatoken_ids(_, __, ___, vocabulary):
+    bpe, _ = load_gigatoken(vocabulary)
+    return lambda _: ([bpe.encode], [])
+
+
+def gigatoken_vectors(_, __, ___, vocabulary):
+    """From text to the vectors that a model reads, into an array that is used again."""
+    bpe, size = load_gigatoken(vocabulary)
+    table = np.random.default_rng(0).random((size, 256), np.float32)
+
+    def ways(text):
+        out = np.empty((len(bpe.encode(text)), 256), np.float32)
+        # In any mode but "raise", numpy writes straight to `out`.
+        return [lambda text: table.take(bpe.encode(text), 0, out, "wrap")], []
+
+    return ways
+
+
+def tiktoken_native(threads, _, __, vocabulary):
+    import tiktoken
+
+    pattern, ranks = read_vocabulary(vocabulary)
+    bpe = tiktoken.Encoding("o200k", pat_str=pattern, mergeable_ranks=ranks, special_tokens={})
 
     def shared_out(text):
         step = -(-len(text) // (2 * threads))
@@ -119,8 +153,17 @@ def best_calls(ways, text):
     }
 
 
+PEERS = {
+    "Keras": keras,
+    "ONNX Runtime": onnx_runtime,
+    "tiktoken (PyPI)": tiktoken_native,
+    "gigatoken": gigatoken_ids,
+    "gigatoken and a table": gigatoken_vectors,
+}
+
+
 def main(name, threads, *paths):
-    ways = {"Keras": keras, "ONNX Runtime": onnx_runtime, "tiktoken (PyPI)": tiktoken_native}[name](int(threads), *paths)
+    ways = PEERS[name](int(threads), *paths)
     calls = {}
     for request in map(json.loads, sys.stdin.buffer):
         if request["text"] not in calls:

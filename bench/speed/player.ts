@@ -10,7 +10,7 @@ import { PYTHON } from '../keras.js';
 import { CLI } from '../server-process.js';
 import type { Operation, Turn } from './turn.js';
 
-const IN_PYTHON = ['Keras', 'ONNX Runtime', 'tiktoken (PyPI)'];
+const IN_PYTHON = ['Keras', 'ONNX Runtime', 'tiktoken (PyPI)', 'gigatoken', 'gigatoken and a table'];
 const VOCABULARY = packageFile('.cache/peers/node_modules/tiktoken/encoders/o200k_base.json');
 const ONNX = packageFile('.cache/onnx');
 
@@ -29,9 +29,9 @@ export async function exportForPeers(): Promise<void> {
 
 /** `name` is one that peers.py or node-players.ts knows. */
 export function startPlayer(name: string, threads: number): Player {
-  const [command, script] = IN_PYTHON.includes(name)
-    ? [PYTHON, 'bench/speed/peers.py']
-    : [process.execPath, 'dist/bench/speed/node-players.js'];
+  const inPython = IN_PYTHON.includes(name);
+  const command = inPython ? PYTHON : process.execPath;
+  const script = inPython ? 'bench/speed/peers.py' : 'dist/bench/speed/node-players.js';
   const env = { ...process.env, PYTHONPATH: packageFile('bench') };
   const child = spawn(
     command,

@@ -2,7 +2,7 @@ import { table } from '../../cli/io.js';
 import { tokenize } from '../../pipeline/text.js';
 import { whole } from '../report.js';
 import { sampleText } from '../udhr.js';
-import type { Results } from './results.js';
+import { times, type Results } from './results.js';
 import type { Operation } from './turn.js';
 
 const TOKENS = 4096;
@@ -12,8 +12,6 @@ export function ratiosTable(results: Results, threadCounts: number[]): string {
   const cores = threadCounts[threadCounts.length - 1];
   const rate = (name: string, threads: number, operation: Operation = 'encode'): number =>
     results.median(name, threads, operation, TOKENS);
-  const times = (ratio: number): string =>
-    Number.isNaN(ratio) ? '' : `${ratio.toFixed(ratio < 10 ? 2 : 0)}x`;
   const row = (label: string, ratioAt: (threads: number) => number): string[] => [
     label,
     ...threadCounts.map((threads) => times(ratioAt(threads))),
@@ -28,13 +26,7 @@ export function ratiosTable(results: Results, threadCounts: number[]): string {
 
   const ratios = table([
     ['', ...threadCounts.map((threads) => (threads === 1 ? '1 thread' : `${threads} threads`))],
-    against('native', 'tiktoken (PyPI)'),
-    row(
-      'the same, on English alone',
-      (n) => results.median('native', n, 'english') / results.median('tiktoken (PyPI)', n, 'english'),
-    ),
     against('native, cut at words', 'tiktoken (PyPI)'),
-    against('wasm', 'tiktoken (npm)'),
     ...(['encode', 'decode'] as const).flatMap((operation) => [
       against('native', 'Keras', operation),
       against('native', 'ONNX Runtime', operation),

@@ -42,3 +42,8 @@ export class Results {
     return table([['16 characters, a second', 'threads', ...heads], ...rows]);
   }
 }
+
+export function times(ratio: number): string {
+  if (Number.isNaN(ratio)) return '';
+  return `${ratio.toFixed(ratio < 10 ? 2 : 0)}x`;
+}

@@ -70,13 +70,13 @@ test.each(['float32', 'float16', 'int8'])(
     );
     const expected = quantize(embeddings, dtype, 0.02);
     const rounded = expected.map(() => 7);
-    (await loadRounder(0.02))(embeddings, rounded);
+    loadRounder(0.02)(embeddings, rounded);
     expect(bytesOf(rounded).equals(bytesOf(expected))).toBe(true);
   },
 );
 
 test.each([NaN, Infinity, -Infinity])('%d is not rounded, wherever it is', async (value) => {
-  const round = await loadRounder(0.02);
+  const round = loadRounder(0.02);
   for (const at of [0, 4099, 40 * 256 - 1]) {
     const embeddings = new Float32Array(40 * 256).fill(-3.4e38).with(at, value);
     expect(() => round(embeddings, new Int8Array(40 * 256))).toThrow('not finite');
