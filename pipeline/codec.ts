@@ -34,7 +34,6 @@ interface Slot {
 
 const WORD_DIMS = [3, 6, 7];
 const TOKEN_BYTES = TOKEN_CHARACTERS * CHARACTER_BYTES;
-const ZEROS = new Float32Array(DIM);
 
 export class Codec {
   private readonly slots: Slot[] = [];
@@ -62,16 +61,13 @@ export class Codec {
   encode(bytes: Uint8Array): Float32Array {
     const tokens = bytes.length / TOKEN_BYTES;
     const embeddings = new Float32Array(tokens * DIM);
-    const sum = new Float32Array(DIM);
     for (let token = 0; token < tokens; token++) {
-      const rows: Float32Array[] = [];
+      const rows = [this.blank];
       for (const slot of this.slots) {
         const value = bytes[token * TOKEN_BYTES + slot.position];
         if (value !== 0) rows.push(this.rowOf(slot, value));
       }
-      sum.set(this.blank);
-      addRows(sum, rows);
-      embeddings.set(sum, token * DIM);
+      addRows(rows, embeddings, token * DIM);
     }
     return embeddings;
   }
@@ -136,13 +132,35 @@ function nearestValue({ words, start, dims }: Slot, code: Float64Array): number 
   return best;
 }
 
-/** Adds four rows in each pass, which is twice as fast as one. */
-function addRows(sum: Float32Array, rows: Float32Array[]): void {
-  for (let next = 0; next < rows.length; next += 4) {
-    const a = rows[next];
-    const b = rows[next + 1] ?? ZEROS;
-    const c = rows[next + 2] ?? ZEROS;
-    const d = rows[next + 3] ?? ZEROS;
-    for (let i = 0; i < DIM; i++) sum[i] += a[i] + b[i] + (c[i] + d[i]);
+/** Writes the sum of the rows at `start`. Eight columns at a time is several times as fast as one. */
+function addRows(rows: Float32Array[], output: Float32Array, start: number): void {
+  for (let i = 0; i < DIM; i += 8) {
+    let sum0 = 0;
+    let sum1 = 0;
+    let sum2 = 0;
+    let sum3 = 0;
+    let sum4 = 0;
+    let sum5 = 0;
+    let sum6 = 0;
+    let sum7 = 0;
+    for (let next = 0; next < rows.length; next++) {
+      const row = rows[next];
+      sum0 += row[i];
+      sum1 += row[i + 1];
+      sum2 += row[i + 2];
+      sum3 += row[i + 3];
+      sum4 += row[i + 4];
+      sum5 += row[i + 5];
+      sum6 += row[i + 6];
+      sum7 += row[i + 7];
+    }
+    output[start + i] = sum0;
+    output[start + i + 1] = sum1;
+    output[start + i + 2] = sum2;
+    output[start + i + 3] = sum3;
+    output[start + i + 4] = sum4;
+    output[start + i + 5] = sum5;
+    output[start + i + 6] = sum6;
+    output[start + i + 7] = sum7;
   }
 }

@@ -44,19 +44,41 @@ static bool sum_rows(const tk_fold *fold, const uint8_t *bytes, size_t tokens, c
   return true;
 }
 
+// Whether a token's units are all from U+0001 to U+00FF, so that each is one row.
+INLINE bool is_latin1(const uint16_t *units) {
+  typedef uint64_t __attribute__((aligned(2), may_alias)) four_units;
+  uint64_t high_bits = 0;
+  UNROLL for (int i = 0; i < TK_FOLD_CHARACTERS; i += 4) {
+    uint64_t four = *(const four_units *)(units + i);
+    high_bits |= four | (four - 0x0001000100010001); // 0 less 1 has them too
+  }
+  return (high_bits & 0xff00ff00ff00ff00) == 0;
+}
+
+INLINE size_t list_token(const tk_fold *fold, const uint16_t *units, size_t length, row_list rows) {
+  if (length == TK_FOLD_CHARACTERS && is_latin1(units)) {
+    for (size_t position = 0; position < TK_FOLD_CHARACTERS; position++) {
+      rows[position] =
+          fold->table + (position * TK_CHARACTER_ROWS + TK_PLANES + TK_BYTES + units[position]) * TK_DIM;
+    }
+    return TK_FOLD_CHARACTERS;
+  }
+  size_t count = 0;
+  for (size_t at = 0, position = 0; at < length; at++, position++) {
+    uint32_t code_point = units[at];
+    if (at + 1 < length && tk_is_pair(units[at], units[at + 1])) {
+      code_point = 0x10000 + ((code_point & 0x3ff) << 10 | (units[++at] & 0x3ff));
+    }
+    count = list_character(fold, position, code_point, rows, count);
+  }
+  return count;
+}
+
 static void sum_text(const tk_fold *fold, const uint16_t *units, const uint32_t *starts, size_t tokens,
                      const tk_target *targets, double int8_step) {
   for (size_t token = 0; token < tokens; token++) {
     row_list rows;
-    size_t count = 0;
-    size_t end = starts[token + 1];
-    for (size_t at = starts[token], position = 0; at < end; at++, position++) {
-      uint32_t code_point = units[at];
-      if (at + 1 < end && tk_is_pair(units[at], units[at + 1])) {
-        code_point = 0x10000 + ((code_point & 0x3ff) << 10 | (units[++at] & 0x3ff));
-      }
-      count = list_character(fold, position, code_point, rows, count);
-    }
+    size_t count = list_token(fold, units + starts[token], starts[token + 1] - starts[token], rows);
     store_sum(fold, rows, count, targets[token], token + 1 < tokens ? &targets[token + 1] : NULL, int8_step);
   }
 }
