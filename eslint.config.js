@@ -59,7 +59,13 @@ export default defineConfig(
   },
   { files: ['**/*.ts'], plugins: { tokun: { rules: { noCircles } } }, rules: { 'tokun/noCircles': 'error' } },
   ...['io', 'model', 'engines', 'training'].map((layer) => forbid([`${layer}/**`], above(layer))),
-  forbid(['pipeline/**'], above('pipeline'), TFJS, '^node:(fs|net|http|child_process)'),
+  // These two run in any JavaScript runtime.
+  forbid(['pipeline/**'], '^(?!\\./)'),
+  forbid(['client/**'], '^(?!\\./|\\.\\./pipeline/)'),
+  {
+    files: ['pipeline/**', 'client/**'],
+    rules: { 'no-restricted-globals': ['error', 'Buffer', 'process', 'require', 'setImmediate'] },
+  },
   forbid(['library/**'], above('library'), TFJS),
   forbid(['index.ts', 'layers.ts'], above('index')),
   forbid(['corpus/**'], above('corpus'), INNER, TFJS),

@@ -4,8 +4,8 @@ import { z } from 'zod';
 import { alignOption, signalOption, validate } from '../io/validate.js';
 import { ALIGNMENTS, type Align } from '../pipeline/align.js';
 import { checkChoice, checkOptions, checkTexts, wrongType } from '../pipeline/arguments.js';
-import { checkAttached, checkDocument, checkModel } from '../pipeline/documents.js';
-import { DIM, DTYPES, isQuantized, type Dtype, type Quantized } from '../pipeline/dtypes.js';
+import { checkDocument, checkModel, checkValues } from '../pipeline/documents.js';
+import { DIM, DTYPES, type Dtype, type Quantized } from '../pipeline/dtypes.js';
 import { fieldError } from '../pipeline/errors.js';
 import { measureText, tokensFor } from '../pipeline/text.js';
 import type { CountedTexts } from './cursors.js';
@@ -77,13 +77,8 @@ export function unpack(packed: Packed & { model?: unknown }, info: ModelInfo): D
   const shape = validate(packedArgument, { packed }, 'packed').packed;
   const { lengths, align } = shape;
   const counts = shape.counts ?? lengths.map((length) => tokensFor(length, info.tokenCharacters));
-  const values = packed.embeddings;
-  if (!isQuantized(values)) {
-    const problem = 'must be a Float32Array, a Uint16Array of float16 bits, or an Int8Array.';
-    throw fieldError('invalid_input', 'packed.embeddings', problem);
-  }
+  const values = checkValues(packed.embeddings, 'packed.embeddings');
   checkModel(packed.model, 'packed.model', info);
-  checkAttached(values, 'packed.embeddings');
   const tokens = counts.reduce((sum, count) => sum + count, 0);
   if (counts.length !== lengths.length || tokens * DIM !== values.length) {
     throw fieldError('invalid_length', 'packed.lengths', 'do not fit its embeddings.');

@@ -1,12 +1,12 @@
 // The shapes of the library's arguments and results.
 import type { Dtype, Quantized } from '../pipeline/dtypes.js';
-import type { Accuracy } from '../pipeline/score.js';
 import type { BatchEvent } from './batcher.js';
 import type { EngineEvent, EngineName } from '../engines/engine.js';
 import type { Backend, SkippedEngine } from '../engines/open-engine.js';
 import type { Align, AlignOptions } from '../pipeline/align.js';
 
 export type { Decodable, Embedded, ModelInfo } from '../pipeline/documents.js';
+export type { RoundTripItem, RoundTripReport } from '../pipeline/score.js';
 
 export interface LoadOptions {
   /** Default: `auto`. */
@@ -59,24 +59,6 @@ export interface Packed<Values extends Quantized = Quantized> {
   align?: 'words';
   /** With `align`, the rows of each text, which no longer follow from its length. */
   counts?: number[];
-}
-
-export interface RoundTripItem {
-  index: number;
-  /** What the decoder returned. */
-  text: string;
-  lossless: boolean;
-  accuracy: Accuracy;
-}
-
-export interface RoundTripReport {
-  model: string;
-  /** Present if the tokens were cut at words. */
-  align?: 'words';
-  lossless: boolean;
-  /** Over all the texts' bytes together. */
-  accuracy: Accuracy;
-  data: RoundTripItem[];
 }
 
 export interface TokunInfo {

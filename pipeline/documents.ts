@@ -38,19 +38,21 @@ export interface ModelInfo {
 /** Checks a document that errors call `name`, and gives it in float32. `usual` is for one with no `align`. */
 export function checkDocument(document: unknown, name: string, info: ModelInfo, usual?: Align): Decodable {
   if (!isObject(document)) throw wrongType(name, 'an object', document);
-  const values = document.embeddings;
-  if (!isQuantized(values)) {
-    const problem = 'must be a Float32Array. A Uint16Array of float16 bits or an Int8Array will do too.';
-    throw fieldError('invalid_input', `${name}.embeddings`, problem);
-  }
+  const values = checkValues(document.embeddings, `${name}.embeddings`);
   checkModel(document.model, `${name}.model`, info);
   const align =
     document.align === undefined ? usual : checkChoice(document.align, `${name}.align`, ALIGNMENTS);
   const length = lengthOf(document, name);
-  const embeddings = dequantize(checkAttached(values, `${name}.embeddings`), info.int8Scale);
+  const embeddings = dequantize(values, info.int8Scale);
   const tokens = checkEmbeddings(embeddings, `${name}.embeddings`);
   if (length !== undefined) checkLength(length, tokens, info.tokenCharacters, `${name}.length`, align);
   return { embeddings, length, align };
+}
+
+export function checkValues(values: unknown, name: string): Quantized {
+  if (isQuantized(values)) return checkAttached(values, name);
+  const problem = 'must be a Float32Array. A Uint16Array of float16 bits or an Int8Array will do too.';
+  throw fieldError('invalid_input', name, problem);
 }
 
 /** An array whose buffer was transferred, as by `postMessage`, reads as empty, and would pass for no text. */
@@ -73,7 +75,7 @@ export function checkModel(named: unknown, name: string, { model }: ModelInfo): 
 }
 
 /** What `embedPacked` gives has embeddings too, and would pass for one text. */
-function lengthOf(document: Record<string, unknown>, name: string): number | undefined {
+export function lengthOf(document: Record<string, unknown>, name: string): number | undefined {
   let { length } = document;
   if (length === undefined && Array.isArray(document.lengths)) {
     const texts = document.lengths.length;

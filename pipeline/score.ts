@@ -57,3 +57,21 @@ export class Score {
     return { byte: share('byte'), character: share('character'), token: share('token') };
   }
 }
+
+export interface RoundTripItem {
+  index: number;
+  /** What the decoder returned. */
+  text: string;
+  lossless: boolean;
+  accuracy: Accuracy;
+}
+
+export interface RoundTripReport {
+  model: string;
+  /** Present if the tokens were cut at words. */
+  align?: 'words';
+  lossless: boolean;
+  /** Over all the texts' bytes together. */
+  accuracy: Accuracy;
+  data: RoundTripItem[];
+}

@@ -1,27 +1,17 @@
 import cors from '@fastify/cors';
-import fastify, {
-  LogController,
-  type FastifyBaseLogger,
-  type FastifyInstance,
-  type FastifySchemaCompiler,
-} from 'fastify';
-import type { ZodTypeProvider } from 'fastify-type-provider-zod';
-import type { z } from 'zod';
+import fastify, { LogController, type FastifyBaseLogger, type FastifyInstance } from 'fastify';
 import type { Tokun } from '../index.js';
-import { validate } from '../io/validate.js';
-import { Admission } from './http/admission.js';
-import { requireKey } from './http/auth.js';
+import { Admission } from './admission/admission.js';
+import { api, useZod } from './api.js';
+import { askForBodiesLate } from './http/continue.js';
 import { handleErrors, sendClientError, sendError } from './http/errors.js';
 import { observeRequests, requestId } from './http/observe.js';
 import { Metrics } from './metrics.js';
 import { describeRoutes } from './openapi.js';
-import type { Context, Routes } from './routes/context.js';
-import { decodeRoutes } from './routes/decode.js';
-import { embeddingsRoutes, modelRoutes } from './routes/openai.js';
+import { mount, type Context } from './routes/context.js';
+import { NPY_HEADERS } from './routes/embed.js';
 import { pageRoutes } from './routes/pages.js';
-import { probeRoutes, statusRoutes } from './routes/status.js';
-import { streamRoutes } from './routes/stream.js';
-import { NPY_HEADERS, textRoutes } from './routes/text.js';
+import { metricsRoutes, probeRoutes } from './routes/status.js';
 import type { Settings } from './settings.js';
 
 export interface Service {
@@ -38,14 +28,10 @@ export async function buildApp(
 ): Promise<Service> {
   const app = createFastify(settings, logger);
   const admission = new Admission(settings);
-  const context: Context = { tokun, settings, admission, metrics: new Metrics(admission.capacity.used) };
-  const mount = (scope: FastifyInstance, groups: Routes[]): void => {
-    for (const routes of groups) {
-      scope.register(async (own) => routes(own.withTypeProvider<ZodTypeProvider>(), context));
-    }
-  };
+  const metrics = new Metrics(admission.capacity.used);
+  const context: Context = { tokun, settings, admission };
 
-  observeRequests(app, context.metrics);
+  observeRequests(app, metrics);
   handleErrors(app);
   if (settings.corsOrigin) {
     await app.register(cors, {
@@ -57,17 +43,10 @@ export async function buildApp(
   }
   await describeRoutes(app, tokun);
 
-  mount(app, [probeRoutes, pageRoutes]);
-  app.register(async (keyed) => {
-    if (settings.apiKey) requireKey(keyed, settings.apiKey);
-    mount(keyed, [statusRoutes, modelRoutes]);
-    keyed.register(async (admitted) => {
-      admission.guard(admitted);
-      mount(admitted, [textRoutes, decodeRoutes, streamRoutes, embeddingsRoutes]);
-    });
-  });
+  app.register(api, context);
+  mount(app, context, [probeRoutes, metricsRoutes(metrics), pageRoutes]);
 
-  const unsubscribe = tokun.subscribe((event) => context.metrics.countEvent(event));
+  const unsubscribe = tokun.subscribe((event) => metrics.countEvent(event));
   app.addHook('onClose', async () => unsubscribe());
   await app.ready();
   return { app, stop: () => admission.drain().then(() => app.close()) };
@@ -97,17 +76,7 @@ function createFastify(settings: Settings, logger?: FastifyBaseLogger): FastifyI
   });
   app.server.maxConnections = settings.maxConnections;
   app.removeAllContentTypeParsers();
-  app.setValidatorCompiler(zodValidator);
-  app.setSerializerCompiler(() => JSON.stringify); // the compiler has already held each reply to its schema
+  askForBodiesLate(app.server);
+  useZod(app);
   return app;
 }
-
-const zodValidator: FastifySchemaCompiler<z.ZodType> =
-  ({ schema, httpPart }) =>
-  (data: unknown) => {
-    try {
-      return { value: validate(schema, data, httpPart === 'body' ? 'The body' : 'The query') };
-    } catch (error) {
-      return { error: error as Error };
-    }
-  };

@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Counter, exponentialBuckets, Gauge, Histogram, Registry } from 'prom-client';
 import type { TokunEvent } from '../index.js';
-import type { Amounts, Resource } from './capacity.js';
+import type { Amounts, Resource } from './admission/capacity.js';
 
 const SECONDS = exponentialBuckets(0.0005, 2, 17); // to 33 s
 const SIZES = exponentialBuckets(1, 2, 14); // to 8192

@@ -11,6 +11,8 @@ import {
 
 export interface Example {
   request: unknown;
+  /** Options go here, where the page's menus show them: those in a body would overrule the menus. */
+  query?: Record<string, unknown>;
   reply?: unknown;
 }
 
@@ -26,6 +28,7 @@ export async function makeExamples(tokun: Tokun): Promise<Record<string, Example
   const input = EXAMPLE_TEXT;
   const { tokenCharacters } = tokun.info;
   const documents = await tokun.embed([input]);
+  const { length, tokens } = documents[0];
   const texts = await tokun.decode(documents);
   const format = embedFormat(tokun.info, 'int8', 'base64');
   const embedded: unknown = JSON.parse(join(embedJson(documents, format)));
@@ -36,15 +39,18 @@ export async function makeExamples(tokun: Tokun): Promise<Record<string, Example
       request: { input },
       reply: JSON.parse(join(tokenizeJson(tokun.tokenize([input]), tokenCharacters * 4))),
     },
-    '/v1/embed': { request: { input, dtype: 'int8', encoding: 'base64' }, reply: embedded },
+    '/v1/embed': { request: { input }, query: { dtype: 'int8', encoding: 'base64' }, reply: embedded },
+    '/v1/embed/npy': { request: { input } },
+    '/v1/count': { request: { input }, reply: { tokens, data: [{ index: 0, length, tokens }] } },
     '/v1/decode': { request: embedded, reply: decodedTexts(tokun.info, texts) },
     '/v1/roundtrip': {
-      request: { input, noise: 0.1, seed: 1 },
+      request: { input },
+      query: { noise: 0.1, seed: 1 },
       reply: await tokun.roundTrip([input], { noise: 0.1, seed: 1 }),
     },
     '/v1/embed/stream': {
       request: `${JSON.stringify({ text: input, id: 'a' })}\n`,
-      reply: `${item}\n${JSON.stringify({ done: true, ...format, items: 1, errors: 0, tokens: documents[0].tokens })}\n`,
+      reply: `${item}\n${JSON.stringify({ done: true, ...format, items: 1, errors: 0, tokens })}\n`,
     },
     '/v1/embeddings': { request: { model: 'tokun', input: [input], encoding_format: 'float' } },
   };

@@ -7,6 +7,7 @@ import { components } from './wire/schemas.js';
 
 type Content = Record<string, { schema: object; example?: unknown }>;
 interface Operation {
+  parameters?: { name: string; example?: unknown }[];
   requestBody: { content: Content };
   responses: Record<string, { content: Content }>;
 }
@@ -63,8 +64,9 @@ function polish({ paths, components: { schemas } }: Document, examples: Record<s
   // Each named schema gets a twin for requests, and no request uses one.
   for (const name of Object.keys(schemas)) if (name.endsWith('Input')) delete schemas[name];
 
-  for (const [path, { request, reply }] of Object.entries(examples)) {
-    const { requestBody, responses } = paths[path].post;
+  for (const [path, { request, query, reply }] of Object.entries(examples)) {
+    const { parameters = [], requestBody, responses } = paths[path].post;
+    for (const parameter of parameters) parameter.example = query?.[parameter.name];
     const { content } = requestBody;
     Object.values(responses[200].content)[0].example = reply;
     if ('application/json' in content) {

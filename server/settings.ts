@@ -9,7 +9,7 @@ const seconds = z.number().positive().max(1_000_000);
 const isOrigin = (value: string): boolean =>
   value === '*' || (URL.canParse(value) && new URL(value).origin === value);
 
-export const serverOptions = z.object({
+const processOptions = z.object({
   host: z
     .string()
     .regex(/^\S+$/, 'must be an address or a host name')
@@ -34,7 +34,9 @@ export const serverOptions = z.object({
     .enum(['debug', 'info', 'warn', 'error', 'silent'])
     .default('info')
     .describe('the least level to log'),
+});
 
+const limitOptions = z.object({
   // At 65,536 tokens the JSON of an embed reply nears the longest string that V8 can parse.
   maxTokens: atLeastOne.max(65_536).default(16_384).describe('tokens in one request'),
   maxInputs: atLeastOne.max(65_536).default(2048).describe('texts in one request'),
@@ -50,15 +52,25 @@ export const serverOptions = z.object({
   maxStreams: atLeastOne.default(4).describe('streams in progress'),
   maxConnections: atLeastOne.default(8192).describe('open connections'),
 
-  idleTimeout: seconds.default(30).describe('how long a client may neither send nor read'),
+  idleTimeout: seconds
+    .default(30)
+    .describe('how long a client may neither send nor read; a very slow reader seems idle too'),
   requestTimeout: seconds.default(120).describe('how long a request may take, to the last byte of its reply'),
   streamTimeout: seconds.default(3600).describe('the same for a stream'),
   keepAliveTimeout: seconds.default(72).describe('how long a connection is kept open between requests'),
   shutdownTimeout: seconds.default(30).describe('how long SIGTERM waits for accepted requests'),
 });
 
+export const serverOptions = processOptions.extend(limitOptions.shape);
+export const LIMIT_NAMES = limitOptions.keyof().options;
+/** A plugin's connections are its host's business. */
+export const pluginOptions = limitOptions
+  .omit({ maxConnections: true, idleTimeout: true, keepAliveTimeout: true, shutdownTimeout: true })
+  .extend({ apiKey: processOptions.shape.apiKey });
+
 export type ServerOptions = z.output<typeof serverOptions>;
 export type Settings = ServerOptions & { maxQueuedTokens: number; maxBufferedBytes: number };
+export type Limits = Pick<Settings, (typeof LIMIT_NAMES)[number]>;
 
 /** Fills in the limits whose defaults follow from other limits. */
 export function withDerivedLimits(options: ServerOptions): Settings {

@@ -3,7 +3,9 @@ import { MIMEType } from 'node:util';
 import type { FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
 import { takeTurn } from '../turns.js';
+import { askForBody } from './continue.js';
 import { Inflater } from './inflate.js';
+import { ticketOf } from './ticket.js';
 
 /** A body this small parses in less time than its reply takes to send. */
 const SMALL_BODY_BYTES = 8 * 1024;
@@ -35,15 +37,24 @@ export async function receive(request: FastifyRequest, limit: BodyLimit, take: T
 function limited(limit: BodyLimit, take: Take): Take {
   let size = 0;
   return (chunk) => {
-    if ((size += chunk.length) > limit.bytes) throw limit.exceeded();
+    size += chunk.length;
+    if (size > limit.bytes) throw limit.exceeded();
     return take(chunk);
   };
 }
 
 async function receiveRaw(request: FastifyRequest, limit: BodyLimit, take: Take): Promise<void> {
-  const { raw, headers, cancelled } = request;
+  const { raw, headers } = request;
+  const { cancelled } = ticketOf(request);
   if (Number(headers['content-length']) > limit.bytes) throw limit.exceeded();
   cancelled.throwIfAborted();
+  if (raw.readableDidRead) {
+    throw new TokunError(
+      'internal_error',
+      "A hook has read the body before tokun could. Keep it off tokun's routes.",
+    );
+  }
+  askForBody(raw);
 
   await new Promise<void>((resolve, reject) => {
     const takeWithinLimit = limited(limit, take);
@@ -79,13 +90,13 @@ async function receiveRaw(request: FastifyRequest, limit: BodyLimit, take: Take)
 /** The whole body. Memory is charged as bytes arrive, so that merely announcing a large body holds none. */
 export async function readBody(request: FastifyRequest, limit: BodyLimit): Promise<Buffer> {
   const announced = Number(request.headers['content-length']);
-  if (announced <= limit.bytes) request.share.check('bytes', announced);
+  if (announced <= limit.bytes) ticketOf(request).share.check('bytes', announced);
   let body = Buffer.alloc(0);
   let size = 0;
   await receive(request, limit, (chunk) => {
     if (size + chunk.length > body.length) {
       const room = roomFor(size + chunk.length, announced, limit.bytes);
-      request.share.hold('bytes', room);
+      ticketOf(request).share.hold('bytes', room);
       const larger = Buffer.allocUnsafeSlow(room); // outside Node's pool, so it can move to another thread
       body.copy(larger, 0, 0, size);
       body = larger;
@@ -93,7 +104,7 @@ export async function readBody(request: FastifyRequest, limit: BodyLimit): Promi
     size += chunk.copy(body, size);
   });
   if (size > SMALL_BODY_BYTES) await takeTurn(); // for the caller to parse it in
-  request.cancelled.throwIfAborted();
+  ticketOf(request).cancelled.throwIfAborted();
   return body.subarray(0, size);
 }
 

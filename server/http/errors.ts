@@ -5,18 +5,24 @@ import { finished } from 'node:stream/promises';
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
 import { errorBody, statusOf } from '../error-reply.js';
+import { waitsToBeAsked } from './continue.js';
 import { CLIENT_GONE } from './ending.js';
 import { JSON_TYPE } from './send.js';
+import { tickets } from './ticket.js';
 
-declare module 'fastify' {
-  interface FastifyRequest {
-    /** The code of the error that it got, for the log. */
-    failure: string | undefined;
-  }
+/** The code of the error that each request got, for the log. */
+export const failures = new WeakMap<FastifyRequest, string>();
+
+/** For tokun's routes in any server. An error that is not about their input goes on to the server's own handler. */
+export function handleOwnErrors(scope: FastifyInstance): void {
+  scope.setErrorHandler((error: FastifyError, request, reply) => {
+    if (error instanceof TokunError || String(error.code).startsWith('FST_ERR_CTP_'))
+      return sendError(error, request, reply);
+    throw error;
+  });
 }
 
 export function handleErrors(app: FastifyInstance): void {
-  app.decorateRequest('failure', undefined);
   app.setErrorHandler(sendError);
   app.setNotFoundHandler((request, reply) => {
     const [url] = request.url.split('?');
@@ -34,15 +40,17 @@ export async function sendError(
 ): Promise<FastifyReply> {
   const error = thrown instanceof TokunError ? thrown : translate(thrown, request);
   const status = statusOf(error);
-  request.failure = error.code;
+  failures.set(request, error.code);
   if (error.code === 'engine_failed' || error.code === 'file_error') request.log.error(error.message);
 
   // Many clients send their whole body before they read. Closing on them would replace this reply with a
   // reset, so the rest of the body is read and dropped: after the reply if the connection is to be kept.
   reply.removeHeader('connection');
-  if (status === 408) reply.header('connection', 'close');
-  else if (!reply.raw.shouldKeepAlive && !request.raw.complete) {
-    await finished(request.raw.resume(), { signal: request.cancelled }).catch(() => undefined);
+  if (status === 408 || waitsToBeAsked(request.raw)) {
+    if (request.raw.httpVersionMajor === 1) reply.header('connection', 'close');
+  } else if (reply.raw.shouldKeepAlive === false && !request.raw.complete) {
+    const signal = tickets.get(request)?.cancelled;
+    await finished(request.raw.resume(), { signal }).catch(() => undefined);
   }
   if (status === 401) reply.header('www-authenticate', 'Bearer');
   if (status === 429 || status === 503) reply.header('retry-after', 1);
@@ -87,7 +95,8 @@ export function sendClientError({ code }: { code?: string }, socket: Socket): vo
   // Node's own handler looks at this private field too: a reply under way must not be written into.
   const replying = (socket as { _httpMessage?: { headersSent: boolean } })._httpMessage?.headersSent;
   if (socket.writable && !replying) {
-    const [status, body] = [statusOf(error), JSON.stringify(errorBody(error))];
+    const status = statusOf(error);
+    const body = JSON.stringify(errorBody(error));
     const head = [
       `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
       `content-type: ${JSON_TYPE}`,

@@ -4,6 +4,7 @@ import { createBrotliDecompress, createGunzip, createInflate, type Zlib } from '
 import type { FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
 import { Share } from '../capacity.js';
+import { ticketOf } from './ticket.js';
 
 const DECOMPRESSORS = new Map<string, (options: { chunkSize: number }) => Transform & Zlib>([
   ['gzip', createGunzip],
@@ -26,8 +27,8 @@ export class Inflater {
     request: FastifyRequest,
     take: (chunk: Buffer) => void | Promise<void>,
   ) {
-    this.memory = new Share(request.share.capacity);
-    this.delivered = this.deliver(take, request.cancelled);
+    this.memory = new Share(ticketOf(request).share.capacity);
+    this.delivered = this.deliver(take, ticketOf(request).cancelled);
     this.delivered.catch(() => undefined); // the next `write` or `end` throws it
   }
 

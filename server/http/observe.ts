@@ -5,13 +5,8 @@ import type { IncomingMessage } from 'node:http';
 import type { FastifyInstance } from 'fastify';
 import type { Metrics } from '../metrics.js';
 import { whenEnded } from './ending.js';
-
-declare module 'fastify' {
-  interface FastifyRequest {
-    /** The tokens that it asked the engine for, for the log. */
-    tokens: number | undefined;
-  }
-}
+import { failures } from './errors.js';
+import { tickets } from './ticket.js';
 
 /** nginx's status for a reply that was not sent in full. */
 const CUT_OFF = 499;
@@ -24,20 +19,21 @@ export function requestId({ headers }: IncomingMessage): string {
 }
 
 export function observeRequests(app: FastifyInstance, metrics: Metrics): void {
-  app.decorateRequest('tokens', undefined);
   app.addHook('onRequest', (request, reply, done) => {
     const started = performance.now();
     let sent = false;
     reply.header('x-request-id', request.id).header('x-content-type-options', 'nosniff');
     reply.raw.once('finish', () => (sent = true));
     whenEnded(reply, () => {
-      const { method, tokens, failure } = request;
+      const { method } = request;
+      const tokens = tickets.get(request)?.tokens;
+      const error = sent ? failures.get(request) : undefined;
       const route = request.routeOptions.url ?? 'unknown';
       const status = sent ? reply.statusCode : CUT_OFF;
       const ms = Math.round((performance.now() - started) * 10) / 10;
       metrics.countRequest(route, status, ms / 1000);
       const level = POLLED.has(route) && status === 200 ? 'debug' : 'info';
-      request.log[level]({ method, route, status, ms, tokens, error: sent ? failure : undefined }, 'request');
+      request.log[level]({ method, route, status, ms, tokens, error }, 'request');
     });
     done();
   });

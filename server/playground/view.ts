@@ -1,9 +1,18 @@
 // Builds the page's elements. Text only ever goes in as text nodes.
-import type { Token } from './api.js';
+
+export interface Token {
+  /** UTF-32-BE, padding included. */
+  bytes: number[];
+  embedding: number[];
+}
 
 const HEAT_COLUMNS = 32;
 /** The value at which a colour is at its strongest. */
 const HEAT_RANGE = 3;
+
+export function byId<T extends HTMLElement = HTMLElement>(id: string): T {
+  return document.getElementById(id) as T;
+}
 
 function element<K extends keyof HTMLElementTagNameMap>(
   tag: K,
@@ -30,20 +39,6 @@ export function alignCharacters(text: string, original: string[]): string[] {
   return characters;
 }
 
-/** Where each token starts in the text, then where the last one ends. A token's characters are those that match its bytes. */
-export function tokenStarts(tokens: Token[], original: string[]): number[] {
-  const starts = [0];
-  for (const { bytes } of tokens) {
-    const view = new DataView(Uint8Array.from(bytes).buffer);
-    let next = starts[starts.length - 1];
-    for (let at = 0; at < bytes.length && view.getUint32(at) === original[next]?.codePointAt(0); at += 4) {
-      next++;
-    }
-    starts.push(next);
-  }
-  return starts;
-}
-
 /** The decoded text, with what differs from the original marked. */
 export function markedText(decoded: string[], original: string[]): DocumentFragment {
   const fragment = document.createDocumentFragment();
@@ -66,17 +61,9 @@ export function tokenCard(
 ): HTMLElement {
   const cells = Array.from({ length: bytes.length / 4 }, (_, i) => {
     const hex = bytes.slice(4 * i, 4 * i + 4).map((byte) => byte.toString(16).padStart(2, '0'));
-    const state = i >= original.length ? 'padding' : decoded[i] === original[i] ? '' : 'wrong';
-    const cell = element(
-      'div',
-      state,
-      element('bdi', '', state === 'padding' ? '·' : visible(original[i])),
-      element('code', '', hex.join('\n')),
-    );
-    cell.title =
-      state === 'padding'
-        ? 'padding'
-        : codePoint(original[i]) + (state ? `, decoded as ${codePoint(decoded[i])}` : '');
+    const { state, face, title } = describeCell(original.at(i), decoded.at(i));
+    const cell = element('div', state, element('bdi', '', face), element('code', '', hex.join('\n')));
+    cell.title = title;
     return cell;
   });
   const title = element(
@@ -85,6 +72,13 @@ export function tokenCard(
     `Token ${index + 1}: ${bytes.length} bytes → ${embedding.length} numbers`,
   );
   return element('li', '', title, element('div', 'characters', ...cells), heatMap(embedding, index));
+}
+
+function describeCell(original?: string, decoded?: string): { state: string; face: string; title: string } {
+  if (original === undefined) return { state: 'padding', face: '·', title: 'padding' };
+  const face = visible(original);
+  if (decoded === original) return { state: '', face, title: codePoint(original) };
+  return { state: 'wrong', face, title: `${codePoint(original)}, decoded as ${codePoint(decoded)}` };
 }
 
 function heatMap(embedding: number[], index: number): HTMLCanvasElement {

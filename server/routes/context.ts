@@ -1,8 +1,8 @@
-import type { FastifyPluginCallbackZod } from 'fastify-type-provider-zod';
+import type { FastifyInstance } from 'fastify';
+import type { FastifyPluginCallbackZod, ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { z } from 'zod';
 import type { Tokun } from '../../index.js';
-import type { Admission } from '../http/admission.js';
-import type { Metrics } from '../metrics.js';
+import type { Admission } from '../admission/admission.js';
 import type { Settings } from '../settings.js';
 import { errorReply } from '../wire/schemas.js';
 
@@ -10,11 +10,15 @@ export interface Context {
   tokun: Tokun;
   settings: Settings;
   admission: Admission;
-  metrics: Metrics;
 }
 
 /** A group of routes. Each is its own Fastify scope, with its own body parsers. */
 export type Routes = (app: Parameters<FastifyPluginCallbackZod>[0], context: Context) => void;
+
+export function mount(scope: FastifyInstance, context: Context, groups: Routes[]): void {
+  for (const routes of groups)
+    scope.register(async (own) => routes(own.withTypeProvider<ZodTypeProvider>(), context));
+}
 
 const MEANINGS = {
   400: 'Bad input. The message names the field and the fix.',

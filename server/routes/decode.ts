@@ -10,7 +10,8 @@ import { bodyTooLarge, decodeBodyBytes } from '../wire/limits.js';
 import { decodedTexts } from '../wire/replies.js';
 import { decodeReply, decodeRequest } from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
-import { queue } from './work.js';
+import { queue } from '../admission/queue.js';
+import { ticketOf } from '../http/ticket.js';
 
 export const decodeRoutes: Routes = (app, context) => {
   const { tokun, settings } = context;
@@ -38,7 +39,7 @@ export const decodeRoutes: Routes = (app, context) => {
       const { model, documents } = await parser.parse(
         (request.body as unknown as Buffer | undefined) ?? Buffer.alloc(0),
         { models: tokun.models, subject: 'The body', charset: 'utf-8', limits: settings },
-        request.cancelled,
+        ticketOf(request).cancelled,
       );
       const size = {
         tokens: totalLength(documents.map(({ embeddings }) => embeddings)) / DIM,

@@ -14,16 +14,19 @@ import { takeTurn } from '../turns.js';
 import { checkInputCount, checkTokenCount, embeddingsLimits } from '../wire/limits.js';
 import { numberRows } from '../wire/number-rows.js';
 import { listOf, objectWith, rowsOf, type Pieces } from '../wire/replies.js';
-import { described, input } from '../wire/schemas.js';
+import { described, input, truncationFields, truncationReply } from '../wire/schemas.js';
+import { truncateTexts, truncationOf } from '../wire/truncation.js';
 import { errorReplies, replyOf, type Context, type Routes } from './context.js';
 import { acceptJson } from './text-bodies.js';
-import { queue } from './work.js';
+import { queue } from '../admission/queue.js';
 
 const embeddingsRequest = z.object({
   input,
   model: described(z.string(), 'Any name. The server has one model, and the reply names it.').nullish(),
   encoding_format: described(z.enum(['float', 'base64']), 'Default: float.').nullish(),
   dimensions: z.literal(DIM, `must be ${DIM}, or be left out: these vectors cannot be shortened`).nullish(),
+  ...truncationFields,
+  truncation_side: described(z.enum(['left', 'right']), '`left` truncates the start of an input.').nullish(),
 });
 const embeddingsReply = z.object({
   object: z.literal('list'),
@@ -33,6 +36,7 @@ const embeddingsReply = z.object({
     z.object({
       object: z.literal('embedding'),
       index: z.int(),
+      ...truncationReply,
       embedding: z.union([z.array(z.number()).length(DIM), z.string()]),
     }),
   ),
@@ -65,14 +69,18 @@ export const embeddingsRoutes: Routes = (app, context) => {
       preValidation: async ({ body }) => refuseTokenIds(body),
     },
     async (request, reply) => {
-      const base64 = request.body.encoding_format === 'base64';
-      const { vectors, tokens } = await queueMeans(request, context, request.body.input);
+      const { input, encoding_format: encoding, ...truncation } = request.body;
+      const cutting = { maxTokens: settings.maxTokens, tokenCharacters: tokun.info.tokenCharacters };
+      const { texts, dropped } = truncateTexts([input].flat(), truncation, cutting);
+      const { vectors, tokens } = await queueMeans(request, context, Array.isArray(input) ? texts : texts[0]);
       const fields = {
         object: 'list',
         model: tokun.info.model,
         usage: { prompt_tokens: tokens, total_tokens: tokens },
       };
-      const data = listOf(vectors, (vector, index) => embeddingJson(vector, index, base64));
+      const data = listOf(vectors, (vector, index) =>
+        embeddingJson(vector, { index, ...truncationOf(dropped, index) }, encoding === 'base64'),
+      );
       return sendPieces(reply, JSON_TYPE, objectWith(fields, 'data', data));
     },
   );
@@ -146,9 +154,9 @@ async function queueMeans(
   });
 }
 
-function embeddingJson(vector: Float32Array, index: number, base64: boolean): Pieces {
+function embeddingJson(vector: Float32Array, fields: object, base64: boolean): Pieces {
   const value = base64 ? `"${bytesOf(vector).toString('base64')}"` : numberRows(vector, DIM);
-  return objectWith({ object: 'embedding', index }, 'embedding', [value]);
+  return objectWith({ object: 'embedding', ...fields }, 'embedding', [value]);
 }
 
 function refuseTokenIds(body: unknown): void {

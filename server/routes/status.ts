@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { BACKENDS, SPECIAL_TOKENS, TokunError, VERSION } from '../../index.js';
-import { serverOptions } from '../settings.js';
+import { requireKey } from '../http/auth.js';
+import type { Metrics } from '../metrics.js';
+import { LIMIT_NAMES } from '../settings.js';
 import { decodeBodyBytes, embeddingsLimits, textBodyBytes } from '../wire/limits.js';
 import { described } from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
 
-const LIMITS = serverOptions.keyof().exclude(['host', 'port', 'apiKey', 'corsOrigin', 'logLevel']).options;
 const backend = z.enum(BACKENDS).exclude(['auto']);
 
 const infoReply = z.object({
@@ -25,9 +26,13 @@ const infoReply = z.object({
   limits: described(
     z.object(
       Object.fromEntries(
-        [...LIMITS, 'maxBatchTokens', 'maxEmbeddingsTokens', 'maxTextBodyBytes', 'maxDecodeBodyBytes'].map(
-          (name) => [name, z.number()],
-        ),
+        [
+          ...LIMIT_NAMES,
+          'maxBatchTokens',
+          'maxEmbeddingsTokens',
+          'maxTextBodyBytes',
+          'maxDecodeBodyBytes',
+        ].map((name) => [name, z.number()]),
       ),
     ),
     'Time-outs are in seconds.',
@@ -76,10 +81,10 @@ export const probeRoutes: Routes = (app, { tokun, admission }) => {
   );
 };
 
-export const statusRoutes: Routes = (app, { tokun, settings, metrics }) => {
+export const infoRoutes: Routes = (app, { tokun, settings }) => {
   const { maxBatchTokens, ...model } = tokun.info;
   const limits = {
-    ...Object.fromEntries(LIMITS.map((name) => [name, settings[name]])),
+    ...Object.fromEntries(LIMIT_NAMES.map((name) => [name, settings[name]])),
     maxBatchTokens,
     maxEmbeddingsTokens: embeddingsLimits(settings).maxTokens,
     maxTextBodyBytes: textBodyBytes(settings, model.tokenCharacters),
@@ -98,20 +103,25 @@ export const statusRoutes: Routes = (app, { tokun, settings, metrics }) => {
     },
     async () => ({ version: VERSION, ...model, specialTokens: SPECIAL_TOKENS, limits }),
   );
+};
 
-  app.get(
-    '/metrics',
-    {
-      schema: {
-        tags,
-        operationId: 'metrics',
-        summary: 'Prometheus metrics',
-        response: {
-          200: replyOf('The text exposition format.', z.string(), 'text/plain'),
-          ...errorReplies([401]),
+export const metricsRoutes =
+  (metrics: Metrics): Routes =>
+  (app, { settings }) => {
+    if (settings.apiKey) requireKey(app, settings.apiKey);
+    app.get(
+      '/metrics',
+      {
+        schema: {
+          tags,
+          operationId: 'metrics',
+          summary: 'Prometheus metrics',
+          response: {
+            200: replyOf('The text exposition format.', z.string(), 'text/plain'),
+            ...errorReplies([401]),
+          },
         },
       },
-    },
-    async (_, reply) => reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
-  );
-};
+      async (_, reply) => reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
+    );
+  };

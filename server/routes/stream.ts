@@ -11,7 +11,8 @@ import { embedFormat } from '../wire/replies.js';
 import { streamQuery } from '../wire/schemas.js';
 import { embedLines, GROUP } from '../stream/items.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
-import { workingBytes } from './work.js';
+import { workingBytes } from '../admission/queue.js';
+import { ticketOf } from '../http/ticket.js';
 
 const NDJSON_TYPE = 'application/x-ndjson';
 const ALIASES = [
@@ -53,7 +54,6 @@ export const streamRoutes: Routes = (app, { tokun, settings }) => {
   app.post(
     '/v1/embed/stream',
     {
-      config: { stream: true },
       schema: {
         tags: ['tokun'],
         operationId: 'embedStream',
@@ -76,7 +76,7 @@ export const streamRoutes: Routes = (app, { tokun, settings }) => {
           `A stream of any size needs ${heldBytes} buffered bytes. Raise --max-buffered-bytes, or lower --max-tokens.`,
         );
       }
-      request.share.hold('bytes', heldBytes);
+      ticketOf(request).share.hold('bytes', heldBytes);
       const spool = await Spool.fill(request, limit);
       whenEnded(reply, () => void spool.close());
       if (markedCharset(await spool.read(0))) throw notUtf8('invalid_text_encoding');
@@ -86,7 +86,7 @@ export const streamRoutes: Routes = (app, { tokun, settings }) => {
         tokun,
         limits: settings,
         format,
-        signal: request.cancelled,
+        signal: ticketOf(request).cancelled,
       });
       return sendChunks(reply, NDJSON_TYPE, lines);
     },

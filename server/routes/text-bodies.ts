@@ -5,7 +5,11 @@ import { charsetOf, readBody } from '../http/body.js';
 import { parseJson } from '../wire/json.js';
 import { bodyTooLarge, textBodyBytes, textJsonBudget, type RequestLimits } from '../wire/limits.js';
 import type { Context } from './context.js';
-import { checkRoomForBody } from './work.js';
+import { checkRoomForBody } from '../admission/queue.js';
+
+/** For the schema of a route that takes both kinds of body. */
+export const TEXT_ROUTE = { tags: ['tokun'], consumes: ['application/json', 'text/plain'] };
+export const PLAIN_TEXT = 'A `text/plain` body is one input, with options in the query string.';
 
 /** JSON, in a body no larger than texts within `limits` can need. */
 export function acceptJson(scope: FastifyInstance, context: Context, limits: RequestLimits): void {

@@ -1,26 +1,13 @@
-import Negotiator from 'negotiator';
-import { z } from 'zod';
-import { borrow } from '../../io/buffer-pool.js';
-import { DIM } from '../../pipeline/dtypes.js';
-import { CHARACTER_BYTES } from '../../pipeline/text.js';
-import { giveBackWhenSent, JSON_TYPE, sendPieces } from '../http/send.js';
-import { batchItems, embedFormat, embedJson, embedNpy, rowsOf, tokenizeJson } from '../wire/replies.js';
+// The routes that take text, and reply with no embeddings.
+import { alignField } from '../../pipeline/align.js';
+import { CHARACTER_BYTES, measureText } from '../../pipeline/text.js';
+import { queueBatch, queueTexts } from '../admission/queue.js';
+import { JSON_TYPE, sendPieces } from '../http/send.js';
+import { checkInputCount } from '../wire/limits.js';
+import { batchItems, tokenizeJson } from '../wire/replies.js';
 import * as schemas from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
-import { acceptJson, acceptPlainText } from './text-bodies.js';
-import { queueBatch, queueTexts } from './work.js';
-
-const NPY_TYPE = 'application/x-npy';
-export const NPY_HEADERS = {
-  model: 'x-tokun-model',
-  lengths: 'x-tokun-lengths',
-  scale: 'x-tokun-scale',
-  align: 'x-tokun-align',
-  tokens: 'x-tokun-tokens',
-};
-
-const shared = { tags: ['tokun'], consumes: ['application/json', 'text/plain'] };
-const PLAIN_TEXT = 'A `text/plain` body is one input, with options in the query string.';
+import { acceptJson, acceptPlainText, PLAIN_TEXT, TEXT_ROUTE } from './text-bodies.js';
 
 export const textRoutes: Routes = (app, context) => {
   const { tokun, settings } = context;
@@ -31,7 +18,7 @@ export const textRoutes: Routes = (app, context) => {
     '/v1/tokenize',
     {
       schema: {
-        ...shared,
+        ...TEXT_ROUTE,
         operationId: 'tokenize',
         summary: 'Cut text into tokens of UTF-32-BE bytes',
         description:
@@ -54,58 +41,28 @@ export const textRoutes: Routes = (app, context) => {
   );
 
   app.post(
-    '/v1/embed',
+    '/v1/count',
     {
       schema: {
-        ...shared,
-        operationId: 'embed',
-        summary: 'Embed text: 256 numbers for each token',
-        description:
-          `${PLAIN_TEXT} With \`Accept: ${NPY_TYPE}\` the reply is one \`[tokens, 256]\` array for \`numpy.load\`. ` +
-          "Its headers are `X-Tokun-Lengths` (each input's length, with commas between), `X-Tokun-Model` and, with int8, `X-Tokun-Scale`. " +
-          'Cut at words, it also has `X-Tokun-Align`, and the rows of each input in `X-Tokun-Tokens`.',
-        querystring: schemas.embedQuery,
-        body: schemas.embedRequest,
-        response: {
-          200: {
-            description: 'One item for each input. /v1/decode takes this reply as it is.',
-            content: {
-              'application/json': { schema: schemas.embedReply },
-              [NPY_TYPE]: { schema: schemas.described(z.string(), 'A .npy file.', { format: 'binary' }) },
-            },
-          },
-          ...errorReplies(),
-        },
+        ...TEXT_ROUTE,
+        operationId: 'count',
+        summary: 'Count tokens, without making them',
+        description: `The limit on tokens does not apply, but that on a body's bytes does. ${PLAIN_TEXT}`,
+        querystring: schemas.countQuery,
+        body: schemas.countRequest,
+        response: { 200: replyOf('One item for each input.', schemas.countReply), ...errorReplies() },
       },
     },
-    async (request, reply) => {
-      const { query } = request;
-      const {
-        input,
-        dtype = query.dtype ?? 'float32',
-        encoding = query.encoding ?? 'json',
-        align = query.align,
-      } = request.body;
-      const format = embedFormat(tokun.info, dtype, encoding, align);
-      const packed = await queueTexts(
-        request,
-        context,
-        input,
-        (texts, signal, tokens) =>
-          tokun.embedPacked(texts, { dtype, align, signal, into: borrow(dtype, tokens * DIM) }),
-        align,
-      );
-      giveBackWhenSent(reply, packed.embeddings);
-      if (new Negotiator(request).mediaType(['application/json', NPY_TYPE]) !== NPY_TYPE) {
-        return sendPieces(reply, JSON_TYPE, embedJson(rowsOf(packed, tokun.info.tokenCharacters), format));
-      }
-      reply.header(NPY_HEADERS.model, format.model);
-      reply.header(NPY_HEADERS.lengths, packed.lengths.join());
-      if (format.scale) reply.header(NPY_HEADERS.scale, format.scale);
-      if (packed.counts) {
-        reply.header(NPY_HEADERS.align, align).header(NPY_HEADERS.tokens, packed.counts.join());
-      }
-      return sendPieces(reply, NPY_TYPE, embedNpy(packed, dtype));
+    async (request) => {
+      const { input, align } = { ...request.query, ...request.body };
+      const texts = [input].flat();
+      checkInputCount(texts.length, settings, 'input');
+      const data = texts.map((text, index) => ({
+        index,
+        ...measureText(text, tokun.info.tokenCharacters, align),
+      }));
+      const tokens = data.reduce((sum, item) => sum + item.tokens, 0);
+      return { ...alignField(align), tokens, data };
     },
   );
 
@@ -113,7 +70,7 @@ export const textRoutes: Routes = (app, context) => {
     '/v1/roundtrip',
     {
       schema: {
-        ...shared,
+        ...TEXT_ROUTE,
         operationId: 'roundTrip',
         summary: 'Embed, add noise, decode, and score what came back',
         description: PLAIN_TEXT,
@@ -126,12 +83,7 @@ export const textRoutes: Routes = (app, context) => {
       },
     },
     async (request) => {
-      const {
-        input,
-        noise = request.query.noise,
-        seed = request.query.seed,
-        align = request.query.align,
-      } = request.body;
+      const { input, noise, seed, align } = { ...request.query, ...request.body };
       return queueTexts(
         request,
         context,

@@ -9,13 +9,13 @@ import { alignField, type Align } from '../../pipeline/align.js';
 import { tokensFor } from '../../pipeline/text.js';
 import { numberRows } from './number-rows.js';
 import type { DecodeReply, EmbedFormat } from './schemas.js';
+import { truncationOf } from './truncation.js';
 
 export type Pieces = Iterable<string | Buffer>;
 
 /** A multiple of 3, so that the base64 of one piece needs no padding before the next. */
 const PIECE_ROWS = 24;
-/** These are views, which cost nothing to make. */
-const NPY_PIECE_BYTES = 1 << 20;
+const NPY_PIECE_BYTES = 1 << 18;
 
 export function embedFormat(
   { model, int8Scale }: TokunInfo,
@@ -68,7 +68,8 @@ export function* batchItems(
   tokenBytes: number,
 ): Iterable<Tokenized & { mask: number[]; truncated: boolean }> {
   for (const [i, length] of lengths.entries()) {
-    const [start, end] = [i * tokens, (i + 1) * tokens];
+    const start = i * tokens;
+    const end = start + tokens;
     yield {
       length,
       tokens,
@@ -88,18 +89,22 @@ export interface Rows {
 
 /** A view of each text's rows. */
 export function rowsOf({ lengths, counts, embeddings }: Packed, tokenCharacters: number): Rows[] {
-  let end = 0;
+  let start = 0;
   return lengths.map((length, i) => {
     const tokens = counts?.[i] ?? tokensFor(length, tokenCharacters);
-    return { length, tokens, embeddings: embeddings.subarray(end, (end += tokens * DIM)) };
+    const rows = embeddings.subarray(start, start + tokens * DIM);
+    start += rows.length;
+    return { length, tokens, embeddings: rows };
   });
 }
 
-export function embedJson(documents: Rows[], format: EmbedFormat): Pieces {
+export function embedJson(documents: Rows[], format: EmbedFormat, dropped?: number[]): Pieces {
   return objectWith(
     format,
     'data',
-    listOf(documents, (document, index) => embeddedJson({ index }, document, format)),
+    listOf(documents, (document, index) =>
+      embeddedJson({ index, ...truncationOf(dropped, index) }, document, format),
+    ),
   );
 }
 

@@ -113,12 +113,46 @@ export const tokenizeReply = z.object({
   ),
 });
 
-export const embedQuery = z.strictObject({
-  dtype: dtype.optional(),
-  encoding: encoding.optional(),
-  align: align.optional(),
+export const countQuery = z.strictObject({ align: align.optional() });
+export const countRequest = z.strictObject({ input, ...countQuery.shape });
+export const countReply = z.object({
+  align: cutAtWords,
+  tokens: described(count, 'Tokens in all the inputs.'),
+  data: z.array(z.object({ index, length, tokens })),
 });
-export const embedRequest = z.strictObject({ input, ...embedQuery.shape });
+
+const truncate = described(
+  z.union([z.boolean(), z.enum(['END', 'START', 'NONE'])], 'must be true, false, END, START or NONE'),
+  "`true` or `END` drops the end of an input that is over the server's limit of tokens. `START` drops its start.",
+);
+const keptTokens = described(
+  z.union([z.int().min(1), z.literal(-1)], "must be at least 1, or -1 for the server's limit"),
+  "Keeps at most this many tokens of each input, the first unless `truncate` is `START`. -1 is the server's limit.",
+);
+
+export const truncationFields = {
+  truncate: truncate.nullish(),
+  truncate_prompt_tokens: keptTokens.nullish(),
+};
+const truncationQuery = {
+  truncate: z.preprocess(parseBoolean, truncate).optional(),
+  truncate_prompt_tokens: z.preprocess(parseNumber, keptTokens).optional(),
+};
+export const truncationReply = {
+  truncated: described(z.boolean(), 'If truncation was asked for: whether this input was cut.').optional(),
+  dropped: described(
+    z.int().min(0),
+    'If truncation was asked for: the code points that were cut off.',
+  ).optional(),
+};
+
+export type Truncation = z.output<z.ZodObject<typeof truncationFields>>;
+
+const npyOptions = { dtype: dtype.optional(), align: align.optional() };
+export const npyQuery = z.strictObject({ ...npyOptions, ...truncationQuery });
+export const npyRequest = z.strictObject({ input, ...npyOptions, ...truncationFields });
+export const embedQuery = npyQuery.extend({ encoding: encoding.optional() });
+export const embedRequest = npyRequest.extend({ encoding: encoding.optional() });
 const embedFormat = {
   model,
   dim: z.literal(DIM),
@@ -129,7 +163,7 @@ const embedFormat = {
 };
 export const embedReply = z.object({
   ...embedFormat,
-  data: z.array(z.object({ index, length, tokens, embeddings: rowsOrBase64 })),
+  data: z.array(z.object({ index, ...truncationReply, length, tokens, embeddings: rowsOrBase64 })),
 });
 export type EmbedFormat = Omit<z.output<typeof embedReply>, 'data'>;
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Refusals } from '../../server/http/refusals.js';
+import { Refusals } from '../../server/admission/refusals.js';
 import { catchTimer, holdEngine, hurryIdleTimeout, rawClient, startService } from '../support/service.js';
 
 const LARGE = JSON.stringify({ input: 'x'.repeat(16_384 * 16) });

@@ -1,6 +1,6 @@
 // What all requests together may hold. It knows nothing of HTTP.
-import { TokunError } from '../pipeline/errors.js';
-import type { Settings } from './settings.js';
+import { TokunError } from '../../pipeline/errors.js';
+import type { Limits } from '../settings.js';
 
 const RESOURCES = {
   requests: { setting: 'maxRequests', flag: '--max-requests', noun: 'requests in progress' },
@@ -11,7 +11,6 @@ const RESOURCES = {
 
 export type Resource = keyof typeof RESOURCES;
 export type Amounts = Record<Resource, number>;
-type Limits = Pick<Settings, (typeof RESOURCES)[Resource]['setting']>;
 
 const nothing = (): Amounts => ({ requests: 0, tokens: 0, bytes: 0, streams: 0 });
 

@@ -1,11 +1,13 @@
+// Sizes a request's work, and holds its share of the capacity while that is done.
 import type { FastifyRequest } from 'fastify';
 import type { Align } from '../../pipeline/align.js';
 import { fillBatch, planBatch, type BatchOptions, type TokenizedBatch } from '../../pipeline/batch.js';
 import { DIM } from '../../pipeline/embeddings.js';
+import { ticketOf } from '../http/ticket.js';
+import type { Context } from '../routes/context.js';
 import { takeTurn } from '../turns.js';
 import { CHUNK_BYTES } from '../wire/chunks.js';
 import { checkInputCount, checkTokenCount, measureTexts } from '../wire/limits.js';
-import type { Context } from './context.js';
 
 /** Tokens and inputs that take well under a millisecond to hand to the engine. */
 const SMALL_WORK = 256;
@@ -23,9 +25,13 @@ export function workingBytes(tokens: number, inputs: number, tokenCharacters: nu
  * Refuses a large body before it is read, if there is no room for the tokens that it may hold. To parse it first
  * would take about as long as to embed it.
  */
-export function checkRoomForBody({ headers, share }: FastifyRequest, { tokun, settings }: Context): void {
+export function checkRoomForBody(request: FastifyRequest, { tokun, settings }: Context): void {
+  const { share } = ticketOf(request);
   const { tokenCharacters } = tokun.info;
-  const tokens = Math.min(Number(headers['content-length'] ?? 0) / tokenCharacters, settings.maxTokens);
+  const tokens = Math.min(
+    Number(request.headers['content-length'] ?? 0) / tokenCharacters,
+    settings.maxTokens,
+  );
   if (tokens <= SMALL_WORK) return;
   // It is only a guess, so it must never be taken for a request that could not fit at all.
   share.check('tokens', Math.min(tokens, settings.maxQueuedTokens));
@@ -46,18 +52,19 @@ export async function queue<T>(
   { tokens, inputs, atOnce = { tokens, keptBytes: 0 } }: Size,
   work: (signal: AbortSignal) => T | Promise<T>,
 ): Promise<T> {
-  request.tokens = tokens;
+  const ticket = ticketOf(request);
+  ticket.tokens = tokens;
   request.body = undefined; // the share no longer covers it, and it may hold far more than the work needs
-  request.share.hold('tokens', atOnce.tokens);
-  request.share.hold(
+  ticket.share.hold('tokens', atOnce.tokens);
+  ticket.share.hold(
     'bytes',
     workingBytes(atOnce.tokens, inputs, tokun.info.tokenCharacters) + atOnce.keptBytes,
   );
   try {
     if (tokens + inputs > SMALL_WORK) await takeTurn();
-    return await work(request.cancelled);
+    return await work(ticket.cancelled);
   } finally {
-    request.share.hold('tokens', 0);
+    ticket.share.hold('tokens', 0);
   }
 }
 

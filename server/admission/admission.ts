@@ -1,23 +1,17 @@
-// Lets a request in, or refuses it, and sees to it that whatever is let in comes to an end.
+// Lets a request in, or refuses it, and sees to it that whatever is let in comes to an end. In order:
+//
+// 1. `admit` gives it a share of the capacity (capacity.ts), and a deadline.
+// 2. Its share grows as its body arrives, and again when its work is queued (queue.ts).
+// 3. If there is no room at any step, it gets a 429, at a pace that spares the server (refusals.ts).
+// 4. When its reply has gone, or its client has, the share is given back.
 import { setImmediate } from 'node:timers/promises';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
-import { Capacity, Share } from '../capacity.js';
-import type { Settings } from '../settings.js';
-import { CLIENT_GONE, whenEnded } from './ending.js';
+import { CLIENT_GONE, whenEnded } from '../http/ending.js';
+import { ticketOf, tickets } from '../http/ticket.js';
+import type { Limits } from '../settings.js';
+import { Capacity, Share } from './capacity.js';
 import { Refusals } from './refusals.js';
-
-declare module 'fastify' {
-  interface FastifyRequest {
-    share: Share;
-    /** Aborts when the client has gone, or time is up. */
-    cancelled: AbortSignal;
-  }
-  interface FastifyContextConfig {
-    /** The route streams a corpus, and has the limits for that. */
-    stream?: boolean;
-  }
-}
 
 export class Admission {
   readonly capacity: Capacity;
@@ -25,15 +19,13 @@ export class Admission {
   private drained: Promise<void> | undefined;
   private onIdle: (() => void) | undefined;
 
-  constructor(private readonly settings: Settings) {
+  constructor(private readonly settings: Limits) {
     this.capacity = new Capacity(settings);
   }
 
-  /** Puts every route of `scope` behind this. */
-  guard(scope: FastifyInstance): void {
-    scope.decorateRequest('share');
-    scope.decorateRequest('cancelled');
-    scope.addHook('onRequest', async (request, reply) => this.admit(request, reply));
+  /** Puts every route of `scope` behind this. Those that stream a corpus have limits of their own. */
+  guard(scope: FastifyInstance, { stream = false } = {}): void {
+    scope.addHook('onRequest', async (request, reply) => this.admit(request, reply, stream));
     scope.addHook('onError', async (request, reply, error) => {
       if (error instanceof TokunError && error.code === 'overloaded') await this.refuse(request, reply);
     });
@@ -42,10 +34,11 @@ export class Admission {
   /** Refuses new requests, and resolves when the last byte of every accepted one has been sent. */
   drain(): Promise<void> {
     this.refusals.flush();
-    return (this.drained ??= new Promise<void>((resolve) => {
+    this.drained ??= new Promise<void>((resolve) => {
       this.onIdle = resolve;
       if (this.capacity.used.requests === 0) resolve();
-    }).then(() => setImmediate())); // for the refusals to be written
+    }).then(() => setImmediate()); // for the refusals to be written
+    return this.drained;
   }
 
   checkOpen(): void {
@@ -57,18 +50,18 @@ export class Admission {
   /** A refusal that waits for its turn holds nothing. */
   private async refuse(request: FastifyRequest, reply: FastifyReply): Promise<void> {
     if (this.drained) return;
-    const readBytes = request.share.held.bytes;
+    const { share } = ticketOf(request);
+    const readBytes = share.held.bytes;
     request.body = undefined;
-    request.share.end();
+    share.end();
     await this.refusals.wait(reply, readBytes);
   }
 
-  private admit(request: FastifyRequest, reply: FastifyReply): void {
+  private admit(request: FastifyRequest, reply: FastifyReply, stream: boolean): void {
     this.checkOpen();
-    const { stream = false } = request.routeOptions.config;
     const controller = new AbortController();
     const share = new Share(this.capacity);
-    Object.assign(request, { share, cancelled: controller.signal });
+    tickets.set(request, { share, cancelled: controller.signal });
     share.hold('requests', 1);
 
     const expire = (limit: string): void => {
@@ -83,9 +76,8 @@ export class Admission {
       );
     };
     const { idleTimeout, requestTimeout, streamTimeout } = this.settings;
-    const [seconds, flag] = stream
-      ? [streamTimeout, '--stream-timeout']
-      : [requestTimeout, '--request-timeout'];
+    const seconds = stream ? streamTimeout : requestTimeout;
+    const flag = stream ? '--stream-timeout' : '--request-timeout';
     const deadline = setTimeout(expire, seconds * 1000, `${seconds} s (${flag})`);
     // A silent connection is the client's fault only while it owes us bytes, or has bytes to read.
     reply.raw.on('timeout', () => {

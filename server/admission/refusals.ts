@@ -1,7 +1,7 @@
 // A client that retries the moment it is refused sends as fast as it is answered. Were every 429 sent at once,
 // a few dozen such clients would keep the server too busy refusing to finish the work that it has accepted.
 import type { FastifyReply } from 'fastify';
-import { whenEnded } from './ending.js';
+import { whenEnded } from '../http/ending.js';
 
 /** Each gap is about twenty times the work of what it follows, so refusals take a twentieth of a core. */
 const GAP_MS = { request: 3, droppedMegabyte: 20, parsedMegabyte: 200 };
