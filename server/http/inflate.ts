@@ -3,7 +3,7 @@ import type { Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, type Zlib } from 'node:zlib';
 import type { FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
-import { Share } from '../capacity.js';
+import { Share } from '../admission/capacity.js';
 import { ticketOf } from './ticket.js';
 
 const DECOMPRESSORS = new Map<string, (options: { chunkSize: number }) => Transform & Zlib>([
