@@ -12,10 +12,10 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { hasSources, installPackages, main, ROOT, runNode } from './shell.js';
 
 const TSC = 'node_modules/typescript/bin/tsc';
-const NOT_SOURCES = /^(\..*|build|dist|docs|node_modules|openapi|python|reply\.json|test)$/;
 
 /**
  * @param {string[]} paths files and folders
@@ -75,13 +75,25 @@ function refreshNative() {
   });
 }
 
+/** @returns {string[]} files and folders. Whatever else a user keeps in the clone is no source. */
+function typeScriptSources() {
+  return JSON.parse(readFileSync('tsconfig.json', 'utf8')).include;
+}
+
+/** An installed package needs no build if the one that came with it loads. */
+async function buildNativeIfNeeded() {
+  try {
+    const { loadAddon } = await import(pathToFileURL('dist/engines/native/addon.js').href);
+    loadAddon();
+  } catch {
+    await buildNative();
+  }
+}
+
 function refreshTypeScript() {
   return refresh('typescript', {
     product: 'dist/cli/main.js',
-    sources: fingerprint(
-      readdirSync('.').filter((name) => !NOT_SOURCES.test(name)),
-      /\.(ts|json)$/,
-    ),
+    sources: fingerprint([...typeScriptSources(), 'tsconfig.json', 'package-lock.json'], /\.(ts|json)$/),
     async make() {
       console.error('tokun: compiling');
       rmSync('dist', { recursive: true, force: true });
@@ -97,7 +109,7 @@ function refreshTypeScript() {
 await main(async () => {
   process.chdir(ROOT);
   // As npm's `install` step, which npx repeats before every command in a clone.
-  if (process.argv.includes('--only-native')) return hasSources() ? refreshNative() : buildNative();
+  if (process.argv.includes('--only-native')) return hasSources() ? refreshNative() : buildNativeIfNeeded();
   if (!hasSources()) return; // an installed package comes compiled, and its packages are not ours to replace
   if (!packagesInstalled()) {
     // As npm's `prepare` step, it must not call npm again. Packages are then missing only by --omit=dev.

@@ -1,6 +1,14 @@
 // Installs the working tree as users do, into empty folders outside it.
 import { once } from 'node:events';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -10,7 +18,7 @@ import { ServerProcess } from '../bench/server-process.js';
 import { packageFile } from '../io/package-files.js';
 import { scratchFolder } from './support/scratch.js';
 import { client } from './support/service.js';
-import { execute, onlyInCi } from './support/tools.js';
+import { execute, need, needCommand, onlyInCi } from './support/tools.js';
 
 const path = scratchFolder();
 const ROOT = packageFile('.');
@@ -18,16 +26,31 @@ const TEXT = 'Une unité lexicale 🙂';
 const BUILD = 'npx --no-install tokun build';
 const PROGRAM = `
 import { Tokun, type Embedded } from 'tokun';
+import { TokunClient } from 'tokun/client';
+import { decode, embed } from 'tokun/core';
 import { decodeCorpus } from 'tokun/corpus';
+import tokunPlugin from 'tokun/fastify';
+import fastify from 'fastify';
 
 const tokun: Tokun = await Tokun.load();
 const documents: Embedded[] = await tokun.embed(['${TEXT}']);
 const texts: string[] = await tokun.decode(documents);
 for await (const { text } of decodeCorpus(tokun, 'corpus')) texts.push(text);
+const app = fastify();
+await app.register(tokunPlugin, { prefix: '/tokun', tokun, maxTokens: 10 });
+const remote = new TokunClient((await app.listen({ host: '127.0.0.1' })) + '/tokun');
+texts.push(...(await remote.decode([embed('${TEXT}')])), decode(documents[0]));
+await app.close();
 await tokun.dispose();
 // @ts-expect-error: so the types are not any
 const backend: number = tokun.info.backend;
 console.log(JSON.stringify({ backend, texts }));
+`;
+const ARM64_PROGRAM = `
+import { Tokun } from 'tokun';
+
+const tokun = await Tokun.load({ backend: 'native' });
+console.log(process.arch, tokun.info.device, ...tokun.decodeSync(tokun.embedSync(['${TEXT}'])));
 `;
 const LAYERS_PROGRAM = `
 import { Merge, tf, useBackend } from 'tokun/layers';
@@ -97,7 +120,8 @@ async function expectToWork(cwd, backend) {
   expect((await api.json('/v1/decode', await api.json('/v1/embed', { input: TEXT }))).data[0].text).toBe(
     TEXT,
   );
-  for (const page of ['/', '/playground/main.js', '/docs']) expect((await api.get(page)).status).toBe(200);
+  for (const page of ['/', '/playground/server/playground/main.js', '/docs'])
+    expect((await api.get(page)).status).toBe(200);
   expect(await server.stop()).toBe(0);
 
   writeFileSync(join(cwd, 'input.txt'), TEXT);
@@ -106,7 +130,7 @@ async function expectToWork(cwd, backend) {
   writeFileSync(join(cwd, 'program.ts'), PROGRAM);
   await compile(cwd, 'program.ts');
   const library = await shell(cwd, 'node program.js');
-  expect(JSON.parse(library.stdout)).toEqual({ backend, texts: [TEXT, TEXT] });
+  expect(JSON.parse(library.stdout)).toEqual({ backend, texts: [TEXT, TEXT, TEXT, TEXT] });
   return { cli: cli.stderr, library: library.stderr };
 }
 
@@ -124,8 +148,35 @@ async function expectLayersToWork(cwd) {
 describe('installing', { timeout: 900_000 }, () => {
   beforeEach((context) => onlyInCi(context));
 
-  test('the tarball, with scripts off, runs on wasm and names the command that builds the addon', async () => {
-    const cwd = await install('tarball', path((await pack()).filename), '--omit=optional --ignore-scripts');
+  test('the tarball, with scripts off, runs on the engine that it carries, or else on wasm', async (context) => {
+    // From a copy, since packing with scripts writes to the folder.
+    await shell(
+      path(),
+      'tar -xzf "$1" && ln -s "$2" package/',
+      (await pack()).filename,
+      packageFile('node_modules'),
+    );
+    const packed = await shell(path('package'), 'npm pack --silent');
+    expect(existsSync(path('package/prebuilds'))).toBe(false);
+    const cwd = await install(
+      'tarball',
+      path('package', packed.stdout.trim()),
+      '--omit=optional --ignore-scripts',
+    );
+    expect((await expectToWork(cwd, 'native')).library).toBe('');
+
+    const bun = packageFile('.cache/runtimes/arm64/bun');
+    need(context, existsSync(bun), 'Bun for arm64');
+    writeFileSync(join(cwd, 'arm64.js'), ARM64_PROGRAM);
+    const emulated = await shell(
+      cwd,
+      '"$1" -L /usr/aarch64-linux-gnu "$2" arm64.js',
+      needCommand(context, 'qemu-aarch64'),
+      bun,
+    );
+    expect(emulated.stdout).toMatch(new RegExp(`^arm64 .*neon.* ${TEXT}\n$`));
+
+    truncateSync(join(cwd, 'node_modules/tokun/prebuilds/linux-x64.node'), 20_000); // loading this would be a SIGBUS
     const { cli, library } = await expectToWork(cwd, 'wasm');
     expect([cli, library]).toEqual([expect.stringContaining(BUILD), expect.stringContaining(BUILD)]);
     await expectLayersToWork(cwd);
@@ -138,8 +189,8 @@ describe('installing', { timeout: 900_000 }, () => {
   });
 
   test("the light tarball works without tfjs, and the docs' command adds that", async () => {
-    const { stdout: tarball } = await shell(ROOT, 'node scripts/pack-light.js "$1"', path());
-    const cwd = await install('light', tarball.trim(), '');
+    const { stdout: tarball } = await shell(ROOT, 'node scripts/pack.js light "$1"', path());
+    const cwd = await install('light', tarball.trim(), '--ignore-scripts');
     expect(readdirSync(join(cwd, 'node_modules')).filter((name) => /tensorflow|webgpu/.test(name))).toEqual(
       [],
     );

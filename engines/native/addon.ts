@@ -1,4 +1,5 @@
-import { existsSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { Quantized } from '../../pipeline/dtypes.js';
 import { reasonOf } from '../../pipeline/errors.js';
@@ -32,13 +33,28 @@ export interface Addon {
 // Without the flag, npx in the wrong folder would offer whatever the registry has under this name.
 const REMEDY = 'with GCC or Clang installed, run `npx --no-install tokun build`';
 
+/** The one that was built on this machine, or else the one that came in the tarball. */
 export function loadAddon(): Addon {
-  const path = packageFile('build/tokun.node');
-  if (!existsSync(path)) throw new Error(`it is not built: ${REMEDY}`);
-  try {
-    return createRequire(import.meta.url)(path) as Addon;
-  } catch (error) {
-    // As when node_modules was copied from another kind of machine.
-    throw new Error(`it did not load (${reasonOf(error)}): ${REMEDY}`, { cause: error });
+  const built = packageFile('build/tokun.node');
+  const prebuilt = packageFile(`prebuilds/${process.platform}-${process.arch}.node`);
+  let failure: unknown;
+  for (const path of [built, prebuilt].filter((path) => existsSync(path))) {
+    try {
+      if (path === prebuilt) checkPrebuilt(path);
+      return createRequire(import.meta.url)(path) as Addon;
+    } catch (error) {
+      failure ??= error; // as when node_modules was copied from another kind of machine
+    }
   }
+  if (failure === undefined) throw new Error(`it is not built: ${REMEDY}`);
+  throw new Error(`it did not load (${reasonOf(failure)}): ${REMEDY}`, { cause: failure });
+}
+
+/** For these two faults, the system's loader would crash the process, and not report an error. */
+function checkPrebuilt(path: string): void {
+  const checksum = createHash('sha256').update(readFileSync(path)).digest('hex');
+  if (checksum !== readFileSync(`${path}.sha256`, 'latin1')) throw new Error('the prebuilt file is damaged');
+  const libraries = existsSync('/proc/self/maps') ? readFileSync('/proc/self/maps', 'latin1') : '';
+  if (libraries.includes('/ld-musl-'))
+    throw new Error('the prebuilt file needs glibc, and this system has musl');
 }

@@ -1,9 +1,10 @@
+import { writeFileSync } from 'node:fs';
 import { chromium } from 'playwright-core';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { saveWeights } from '../../model/weights-file.js';
 import { startNginx } from '../support/nginx.js';
 import { scratchFolder } from '../support/scratch.js';
-import { client, sharedService, startService } from '../support/service.js';
+import { client, holdEngine, sharedService, startService } from '../support/service.js';
 import { execute, needCommand } from '../support/tools.js';
 import { randomWeights } from '../support/weights.js';
 
@@ -163,9 +164,100 @@ test('it fits a phone, and follows dark mode', async (context) => {
   expect(await look()).toEqual([320, 'rgb(246, 247, 249)']);
 });
 
+test('after Back, the page follows the controls that the browser restores', async (context) => {
+  const page = await open(context, service.url);
+  await page.fill('#text', 'to be or');
+  await page.selectOption('#align', 'words');
+  await page.fill('#noise', '0.05');
+  await page.getByRole('link', { name: 'API docs' }).click();
+  await page.waitForURL('**/docs');
+  await page.goBack();
+  await textOf(page, '#summary').toContain('8 characters in 3 tokens');
+  await textOf(page, '#noise-value').toBe('0.05');
+  await textOf(page, '#curl').toContain('"input":"to be or"');
+});
+
+test('at words, the count is exact, and a NUL after a space stays in its own card', async (context) => {
+  const page = await open(context, service.url);
+  await page.selectOption('#align', 'words');
+  await page.fill('#text', 'words '.repeat(181));
+  await textOf(page, '#summary').toContain('1,086 characters in 181 tokens');
+  await page.fill('#text', 'a \0b c');
+  await textOf(page, '#summary').toContain('6 characters in 3 tokens');
+  const cards = await page
+    .locator('#tokens li')
+    .evaluateAll((cards) =>
+      cards.map((card) =>
+        [...card.querySelectorAll(':not(.padding) > bdi')].map((cell) => cell.textContent).join(''),
+      ),
+    );
+  expect(cards).toEqual(['a␣', '␀b␣', 'c']);
+});
+
+test("while the server hangs, the old text's result is not on show", async (context) => {
+  const page = await open(context, service.url);
+  await textOf(page, '#summary').toContain('decoded exactly');
+  const gate = holdEngine();
+  await page.fill('#text', 'new');
+  await textOf(page, '#summary').toBe('Waiting for the server.');
+  expect(await page.locator('#decoded').isVisible()).toBe(false);
+  gate.open();
+  await textOf(page, '#summary').toContain('3 characters');
+});
+
+test('after a restart with other weights, it recovers by itself and names them', async (context) => {
+  const first = await startService();
+  const page = await open(context, first.url);
+  await textOf(page, '#summary').toContain('decoded exactly');
+  await first.stop();
+  await page.fill('#text', 'new');
+  await textOf(page, '#error').toContain('cannot be reached');
+  await startService({ weights: 'tokun-16x4-v1', port: Number(new URL(first.url).port) });
+  await textOf(page, '#model').toContain('tokun-16x4-v1');
+  expect(await page.locator('#error').isVisible()).toBe(false);
+});
+
+test('the key field does not take the focus from someone who is typing', async (context) => {
+  const page = await open(context, service.url);
+  await textOf(page, '#summary').toContain('decoded exactly');
+  await page.route('**/info', (route) => route.fulfill({ status: 401 }));
+  await page.fill('#text', 'private');
+  await textOf(page, '#error').toBe('This server needs an API key.');
+  await page.keyboard.type(' words');
+  expect([await page.inputValue('#text'), await page.inputValue('#key')]).toEqual(['private words', '']);
+  expect(await page.getByText('First set TOKUN_API_KEY').isVisible()).toBe(true);
+});
+
+test('the command works for a text that no argument could hold', async (context) => {
+  needCommand(context, 'curl');
+  const page = await open(context, service.url);
+  const text = `${'単語 '.repeat(20_000)}\nJSON\n$HOME \\ '`;
+  await page.locator('#text').evaluate((area, text) => {
+    area.value = text;
+    area.dispatchEvent(new Event('input'));
+  }, text);
+  writeFileSync(path('command.sh'), await page.textContent('#curl'));
+  const { stdout } = await execute('sh', [path('command.sh')]);
+  expect(JSON.parse(stdout).data[0].text).toBe(text);
+});
+
+test("/docs fits a phone, and its menus change the example's reply", async (context) => {
+  const page = await open(context, `${service.url}/docs`, {
+    viewport: { width: 360, height: 640 },
+    isMobile: true,
+  });
+  await page.getByText('Embed text: 256 numbers').click();
+  await page.getByRole('button', { name: 'Try it out' }).click();
+  await page.selectOption('[data-param-name=dtype] select', 'float16');
+  await page.selectOption('[data-param-name=encoding] select', 'json');
+  await page.getByRole('button', { name: 'Execute' }).click();
+  await textOf(page, '.live-responses-table').toMatch(/"dtype": "float16",\s+"encoding": "json"/);
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+});
+
 async function tryOutDecode(page) {
   await page.getByText('Turn embeddings back into text').click();
-  expect(await page.locator('.opblock').count()).toBe(11);
+  expect(await page.locator('.opblock').count()).toBe(13);
   await page.getByRole('button', { name: 'Try it out' }).click();
   await page.getByRole('button', { name: 'Execute' }).click();
   await textOf(page, '.live-responses-table').toContain('"text": "Une unité lexicale"');
@@ -182,8 +274,10 @@ test("behind the manual's nginx, with its path prefix, the playground, Swagger U
   await textOf(page, '#curl').toContain(`${root}v1/`);
   await page.getByRole('link', { name: 'API docs' }).click();
   await tryOutDecode(page);
-  await page.goto(`${root}docs/`);
-  await tryOutDecode(page);
+  for (const address of ['docs/', 'docs/static/index.html']) {
+    await page.goto(root + address);
+    await tryOutDecode(page);
+  }
 
   const { servers } = await (await fetch(`${root}openapi.json`)).json();
   expect(new URL(servers[0].url, `${root}openapi.json`).href).toBe(root);

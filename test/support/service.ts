@@ -51,7 +51,7 @@ async function listen(options) {
   app.server.on('connection', (socket) => sockets.set(socket.remotePort, socket));
   /** The server's end of a `rawClient`'s connection. */
   const socketOf = ({ socket }) => vi.waitUntil(() => sockets.get(socket.localPort), { timeout: 30_000 });
-  const url = await app.listen({ host: '127.0.0.1', port: 0 });
+  const url = await app.listen({ host: '127.0.0.1', port: options.port ?? 0 });
   return {
     ...client(url),
     tokun,

@@ -20,7 +20,11 @@ export function onlyInCi(context) {
 }
 
 export function needCommand(context, name) {
-  const folders = [packageFile('.cache/venv/bin'), ...process.env.PATH.split(delimiter)];
+  const folders = [
+    packageFile('.cache/venv/bin'),
+    packageFile('.cache/runtimes/node_modules/.bin'),
+    ...process.env.PATH.split(delimiter),
+  ];
   return need(context, folders.map((folder) => join(folder, name)).find(existsSync), name);
 }
 
