@@ -15,10 +15,22 @@ const DEPENDENCIES = {
 await main(() => {
   const folder = join(ROOT, '.cache/runtimes');
   mkdirSync(join(folder, 'arm64'), { recursive: true });
-  process.chdir(folder);
-  writeFileSync('package.json', JSON.stringify({ private: true, dependencies: DEPENDENCIES }));
-  run('npm', ['install', '--silent', '--no-audit']);
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, dependencies: DEPENDENCIES }));
+  run('npm', ['install', '--prefix', folder, '--silent', '--no-audit']);
   // To load the arm64 build of the native engine under QEMU. npm would refuse to install it here.
-  const tarball = capture('npm', ['pack', '--silent', `@oven/bun-linux-aarch64@${BUN}`]).trim();
-  run('tar', ['-xzf', tarball, '-C', 'arm64', '--strip-components=2', 'package/bin/bun']);
+  const tarball = capture('npm', [
+    'pack',
+    '--pack-destination',
+    folder,
+    '--silent',
+    `@oven/bun-linux-aarch64@${BUN}`,
+  ]).trim();
+  run('tar', [
+    '-xzf',
+    join(folder, tarball),
+    '-C',
+    join(folder, 'arm64'),
+    '--strip-components=2',
+    'package/bin/bun',
+  ]);
 });

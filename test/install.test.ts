@@ -38,7 +38,7 @@ const texts: string[] = await tokun.decode(documents);
 for await (const { text } of decodeCorpus(tokun, 'corpus')) texts.push(text);
 const app = fastify();
 await app.register(tokunPlugin, { prefix: '/tokun', tokun, maxTokens: 10 });
-const remote = new TokunClient((await app.listen({ host: '127.0.0.1' })) + '/tokun');
+const remote = new TokunClient((await app.listen({ host: '127.0.0.1', port: 0 })) + '/tokun');
 texts.push(...(await remote.decode([embed('${TEXT}')])), decode(documents[0]));
 await app.close();
 await tokun.dispose();

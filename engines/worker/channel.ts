@@ -6,6 +6,8 @@ import { totalLength } from '../../pipeline/arrays.js';
 
 /** A frame is the two lengths as uint32, a serialized message, and a payload of raw bytes. */
 const HEADER_BYTES = 8;
+/** Reading in place leans on the insides of Node's own sockets. */
+const READS_IN_PLACE = !('bun' in process.versions || 'deno' in process.versions);
 
 export interface Receiver<Message> {
   /** Where the payload goes: `length` bytes in all. Without a place, it is dropped. */
@@ -16,39 +18,30 @@ export interface Receiver<Message> {
 
 /** One end of the pipe. */
 export class Channel<Sent, Received> {
-  readonly socket: Socket;
-
-  private constructor(end: object, receiver: Receiver<Received>) {
-    const places = framePlaces(receiver);
-    let place = places.next().value;
-    const onread = {
-      buffer: () => place,
-      callback: (count: number): void => {
-        place = place.subarray(count);
-        while (place.length === 0) place = places.next().value;
-      },
-    };
-    const options: object = { ...end, onread }; // Node's types list `onread` only for `connect`
-    this.socket = new Socket(options);
+  private constructor(readonly socket: Socket) {
     // A broken pipe means that the other process has ended, which each side learns in its own way.
-    this.socket.on('error', () => undefined);
+    socket.on('error', () => undefined);
   }
 
   /** The worker's end. */
   static fromDescriptor<Sent, Received>(fd: number, receiver: Receiver<Received>): Channel<Sent, Received> {
-    return new Channel({ fd }, receiver);
+    const reader = readerFor(receiver);
+    return new Channel(READS_IN_PLACE ? readInPlace({ fd }, reader) : readByCopy(new Socket({ fd }), reader));
   }
 
   /** The parent's end. `spawn` cannot give its sockets `onread`, so this moves one's handle to a new socket. */
   static fromChildPipe<Sent, Received>(pipe: Socket, receiver: Receiver<Received>): Channel<Sent, Received> {
+    const reader = readerFor(receiver);
+    if (!READS_IN_PLACE) return new Channel(readByCopy(pipe, reader));
     const { _handle: handle } = pipe as Socket & { _handle: unknown };
     Object.assign(pipe, { _handle: null }).destroy();
-    return new Channel({ handle }, receiver);
+    return new Channel(readInPlace({ handle }, reader));
   }
 
   /** The payload is not copied, so it must stay as it is until the other side has it. */
   send(message: Sent, payload: Uint8Array[] = []): void {
-    const [header, serialized] = [Buffer.allocUnsafe(HEADER_BYTES), serialize(message)];
+    const header = Buffer.allocUnsafe(HEADER_BYTES);
+    const serialized = serialize(message);
     header.writeUInt32LE(serialized.length, 0);
     header.writeUInt32LE(totalLength(payload), 4);
     this.socket.cork();
@@ -57,12 +50,48 @@ export class Channel<Sent, Received> {
   }
 }
 
+/** In the shape of a socket's `onread`. */
+interface Reader {
+  /** Where the next bytes go. */
+  buffer(): Uint8Array;
+  /** Says how many went there. */
+  callback(count: number): void;
+}
+
+function readerFor<Message>(receiver: Receiver<Message>): Reader {
+  const places = framePlaces(receiver);
+  let place = places.next().value;
+  return {
+    buffer: () => place,
+    callback(count) {
+      place = place.subarray(count);
+      while (place.length === 0) place = places.next().value;
+    },
+  };
+}
+
+function readInPlace(end: object, onread: Reader): Socket {
+  const options: object = { ...end, onread }; // Node's types list `onread` only for `connect`
+  return new Socket(options);
+}
+
+function readByCopy(socket: Socket, reader: Reader): Socket {
+  return socket.on('data', (chunk: Buffer) => {
+    for (let at = 0; at < chunk.length;) {
+      const count = chunk.copy(reader.buffer(), 0, at);
+      at += count;
+      reader.callback(count);
+    }
+  });
+}
+
 /** Yields the places to read into, in turn. Each is full by the time that the next is asked for. */
 function* framePlaces<Message>(receiver: Receiver<Message>): Generator<Uint8Array, never> {
   const header = Buffer.alloc(HEADER_BYTES);
   for (;;) {
     yield header;
-    const [serialized, length] = [Buffer.allocUnsafe(header.readUInt32LE(0)), header.readUInt32LE(4)];
+    const serialized = Buffer.allocUnsafe(header.readUInt32LE(0));
+    const length = header.readUInt32LE(4);
     yield serialized;
     const message = deserialize(serialized) as Message;
     yield* receiver.place(message, length) ?? [new Uint8Array(length)];

@@ -81,7 +81,7 @@ test("a body that the host's hook has read is an error, not an empty text", asyn
 
 test('it serves many requests at once over HTTP/2', async () => {
   const { app } = await host({}, { http2: true });
-  const session = connect(await app.listen({ host: '127.0.0.1' }));
+  const session = connect(await app.listen({ host: '127.0.0.1', port: 0 }));
   const post = (input) => {
     const headers = { ':method': 'POST', ':path': '/tokun/v1/roundtrip', 'content-type': 'application/json' };
     return text(session.request(headers).end(JSON.stringify({ input }))).then(JSON.parse);
