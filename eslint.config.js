@@ -55,6 +55,14 @@ export default defineConfig(
       ],
       // `async` is how hooks tell Fastify that they take no callback, and how a throw becomes a rejection.
       '@typescript-eslint/require-await': 'off',
+      'no-nested-ternary': 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]',
+          message: 'Declare one value to a line.',
+        },
+      ],
     },
   },
   { files: ['**/*.ts'], plugins: { tokun: { rules: { noCircles } } }, rules: { 'tokun/noCircles': 'error' } },

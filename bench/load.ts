@@ -36,7 +36,8 @@ async function retries(server: ServerProcess): Promise<void> {
   );
   for (const [name, call] of embeds) {
     await answerRate(server, call, 3, 1);
-    const [few, many] = [await answerRate(server, call, 3, 6), await answerRate(server, call, 60, 6)];
+    const few = await answerRate(server, call, 3, 6);
+    const many = await answerRate(server, call, 60, 6);
     const kept = (rate: 'perSecond' | 'perCpuSecond'): string => `${whole((100 * many[rate]) / few[rate])}%`;
     console.log(
       `${name}, on one core: ${few.perSecond.toFixed(1)} answers a second for 3 clients (${tally(few.statuses)}), ` +

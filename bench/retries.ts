@@ -35,7 +35,8 @@ export async function answerRate(
   clients: number,
   seconds: number,
 ): Promise<AnswerRate> {
-  const [started, cpuBefore] = [performance.now(), server.cpuSeconds()];
+  const started = performance.now();
+  const cpuBefore = server.cpuSeconds();
   let lastAnswer = started;
   const statuses = await hammer(server.url, Array<Call>(clients).fill(call), seconds, {
     retryMs: 0,

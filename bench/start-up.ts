@@ -4,7 +4,8 @@ import { ServerProcess } from './server-process.js';
 
 /** The medians of five starts. */
 export async function measureStartUp(): Promise<void> {
-  const [starts, sizes]: number[][] = [[], []];
+  const starts: number[] = [];
+  const sizes: number[] = [];
   while (starts.length < 5) {
     const started = performance.now();
     const server = await ServerProcess.start();
@@ -14,6 +15,7 @@ export async function measureStartUp(): Promise<void> {
     sizes.push(server.memory().now);
     await server.stop();
   }
-  const [start, size] = [percentile(starts, 0.5), percentile(sizes, 0.5)];
+  const start = percentile(starts, 0.5);
+  const size = percentile(sizes, 0.5);
   console.log(`from launch to /ready: ${whole(start)} ms, then idle at ${whole(size)} MB`);
 }

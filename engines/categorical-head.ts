@@ -12,7 +12,8 @@ export function withCategoricalHead(weights: Weights): Weights {
 
   const expand = (bits: Float32Array, rows: number): Float32Array =>
     Float32Array.from({ length: rows * BYTE_VALUES }, (_, at) => {
-      const [row, byte] = [Math.floor(at / BYTE_VALUES), at % BYTE_VALUES];
+      const row = Math.floor(at / BYTE_VALUES);
+      const byte = at % BYTE_VALUES;
       let sum = 0;
       for (let bit = 0; bit < 8; bit++) if (byte & (0x80 >> bit)) sum += bits[row * 8 + bit];
       return sum;

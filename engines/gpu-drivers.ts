@@ -9,7 +9,8 @@ export interface Machine {
   env: NodeJS.ProcessEnv;
 }
 
-const [WSL_GPU, WSL_LIBRARIES] = ['/dev/dxg', '/usr/lib/wsl/lib'];
+const WSL_GPU = '/dev/dxg';
+const WSL_LIBRARIES = '/usr/lib/wsl/lib';
 const HERE: Machine = { root: '/', platform: process.platform, env: process.env };
 
 /** Without NVIDIA's driver there is no CUDA device. */

@@ -73,7 +73,7 @@ export async function withEngine<T>(
 }
 
 /** Tries every engine. */
-export async function surveyEngines(weights: Weights, options: EngineOptions = {}): Promise<EngineStatus[]> {
+export async function tryEngines(weights: Weights, options: EngineOptions = {}): Promise<EngineStatus[]> {
   const statuses: EngineStatus[] = [];
   for (const name of ENGINE_NAMES) {
     try {

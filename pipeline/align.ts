@@ -1,4 +1,4 @@
-// Where tokens end. A cell is the place for one character, counted from a text's first token, padding included.
+// Where tokens end. A place is the room for one character, counted from a text's first token, padding included.
 import { checkChoice, checkOptions } from './arguments.js';
 import { SEPARATORS } from './separators.js';
 
@@ -31,24 +31,24 @@ export function alignField(align: Align | undefined): { align?: 'words' } {
   return align === 'words' ? { align } : {};
 }
 
-/** Takes characters from `start` on while they fit in `room` cells. Gives the UTF-16 index and the cell reached. */
+/** Takes characters from `start` on while they fit in `room` places. Gives the UTF-16 index and the place reached. */
 export function fitText(
   text: string,
   room: number,
   tokenCharacters: number,
   align: Align,
   start = 0,
-): { units: number; cells: number } {
+): { units: number; places: number } {
   const words = align === 'words';
   let units = start;
-  let cells = 0;
+  let places = 0;
   while (units < text.length) {
     const codePoint = text.codePointAt(units)!;
     const next =
-      words && isSeparator(codePoint) ? cells + tokenCharacters - (cells % tokenCharacters) : cells + 1;
+      words && isSeparator(codePoint) ? places + tokenCharacters - (places % tokenCharacters) : places + 1;
     if (next > room) break;
-    cells = next;
+    places = next;
     units += codePoint > 0xffff ? 2 : 1;
   }
-  return { units, cells };
+  return { units, places };
 }

@@ -40,9 +40,9 @@ export function detokenize(bytes: Uint8Array | Tokenized, length?: number, optio
     );
   }
   length ??= undefined;
-  const cells = bytes.length / CHARACTER_BYTES;
-  if (length !== undefined && (!Number.isInteger(length) || length < 0 || length > cells)) {
-    throw fieldError('invalid_length', 'length', `must be a whole number from 0 to ${cells}.`);
+  const places = bytes.length / CHARACTER_BYTES;
+  if (length !== undefined && (!Number.isInteger(length) || length < 0 || length > places)) {
+    throw fieldError('invalid_length', 'length', `must be a whole number from 0 to ${places}.`);
   }
   if (Array.isArray(options)) options = undefined; // `list.map(detokenize)` passes the list
   alignOf(options);
@@ -83,17 +83,17 @@ export function detokenizeBy(
   align: Align,
   cuts = bytes,
 ): string {
-  const cells = length === undefined ? unpaddedCells(bytes) : bytes.length / CHARACTER_BYTES;
+  const places = length === undefined ? unpaddedPlaces(bytes) : bytes.length / CHARACTER_BYTES;
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let text = '';
   let units: number[] = [];
-  let left = length ?? cells;
-  for (let first = 0; first < cells && left > 0; first += tokenCharacters) {
-    const size = Math.min(tokenLength(cuts, first, tokenCharacters, align), cells - first, left);
-    for (let cell = first; cell < first + size; cell++) {
-      const codePoint = view.getUint32(cell * CHARACTER_BYTES);
+  let left = length ?? places;
+  for (let first = 0; first < places && left > 0; first += tokenCharacters) {
+    const size = Math.min(tokenLength(cuts, first, tokenCharacters, align), places - first, left);
+    for (let place = first; place < first + size; place++) {
+      const codePoint = view.getUint32(place * CHARACTER_BYTES);
       if (codePoint >= CODE_POINTS) {
-        throw fieldError('invalid_input', 'bytes', `has a value above U+10FFFF at character ${cell}.`);
+        throw fieldError('invalid_input', 'bytes', `has a value above U+10FFFF at character ${place}.`);
       }
       if (codePoint <= 0xffff) units.push(codePoint);
       else units.push(0xd7c0 + (codePoint >> 10), 0xdc00 + (codePoint & 0x3ff));
@@ -131,7 +131,7 @@ export function checkLength(
 /** The lengths that reach the last token that is not only padding, and stay within the tokens. */
 function wordLengths(tokenCharacters: number, bytes: Uint8Array): { least: number; most: number } {
   const tokens = tokensFor(bytes.length / CHARACTER_BYTES, tokenCharacters);
-  const filled = tokensFor(unpaddedCells(bytes), tokenCharacters);
+  const filled = tokensFor(unpaddedPlaces(bytes), tokenCharacters);
   let least = 0;
   let most = 0;
   for (let token = 0; token < tokens; token++) {
@@ -143,21 +143,21 @@ function wordLengths(tokenCharacters: number, bytes: Uint8Array): { least: numbe
 
 /** Whether reading the tokens as fixed ones would put the padding of words into the text. */
 function needsAlign(tokenCharacters: number, bytes: Uint8Array, length: number | undefined): boolean {
-  const cells = unpaddedCells(bytes);
-  if (length !== undefined && length >= cells) return false; // only the length of fixed tokens is so long
-  if (!isPaddedAfterWords(tokenCharacters, bytes, cells)) return false;
+  const places = unpaddedPlaces(bytes);
+  if (length !== undefined && length >= places) return false; // only the length of fixed tokens is so long
+  if (!isPaddedAfterWords(tokenCharacters, bytes, places)) return false;
   if (length === undefined) return true;
   const { least, most } = wordLengths(tokenCharacters, bytes);
   return length >= least && length <= most;
 }
 
 /** Whether some token has padding after a separator, and none has anything else there. */
-function isPaddedAfterWords(tokenCharacters: number, bytes: Uint8Array, cells: number): boolean {
+function isPaddedAfterWords(tokenCharacters: number, bytes: Uint8Array, places: number): boolean {
   let ended = false;
   let padded = false;
-  for (let cell = 0; cell < cells; cell++) {
-    const codePoint = readCodePoint(bytes, cell);
-    if (cell % tokenCharacters === 0) ended = false;
+  for (let place = 0; place < places; place++) {
+    const codePoint = readCodePoint(bytes, place);
+    if (place % tokenCharacters === 0) ended = false;
     if (ended && codePoint !== 0) return false;
     padded ||= ended;
     ended ||= isSeparator(codePoint);
@@ -165,7 +165,7 @@ function isPaddedAfterWords(tokenCharacters: number, bytes: Uint8Array, cells: n
   return padded;
 }
 
-function unpaddedCells(bytes: Uint8Array): number {
+function unpaddedPlaces(bytes: Uint8Array): number {
   return Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / CHARACTER_BYTES);
 }
 

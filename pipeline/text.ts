@@ -39,9 +39,9 @@ export function countCharacters(text: string): number {
   return count;
 }
 
-/** Tokens for this many cells. With fixed cuts, that is the text's length. */
-export function tokensFor(cells: number, tokenCharacters: number): number {
-  return Math.ceil(cells / tokenCharacters);
+/** Tokens for this many places. With fixed cuts, that is the text's length. */
+export function tokensFor(places: number, tokenCharacters: number): number {
+  return Math.ceil(places / tokenCharacters);
 }
 
 /** A text's size, without tokenizing it. */
@@ -51,8 +51,8 @@ export function measureText(
   align: Align = 'fixed',
 ): { length: number; tokens: number } {
   const length = countCharacters(text);
-  const cells = align === 'fixed' ? length : fitText(text, Infinity, tokenCharacters, align).cells;
-  return { length, tokens: tokensFor(cells, tokenCharacters) };
+  const places = align === 'fixed' ? length : fitText(text, Infinity, tokenCharacters, align).places;
+  return { length, tokens: tokensFor(places, tokenCharacters) };
 }
 
 /**
@@ -156,10 +156,10 @@ export function tokenizeAll(
   return { lengths: sizes.map(({ length }) => length), counts, tokens, bytes };
 }
 
-/** Into zeroed bytes, from a cell that starts a token. */
+/** Into zeroed bytes, from a place that starts a token. */
 export function writeText(
   bytes: DataView,
-  cell: number,
+  place: number,
   text: string,
   tokenCharacters: number,
   align: Align,
@@ -168,13 +168,13 @@ export function writeText(
   for (let at = 0; at < text.length; at++) {
     const value = text.codePointAt(at)!;
     if (value > 0xffff) at++;
-    bytes.setUint32(cell * CHARACTER_BYTES, value);
-    if (words && isSeparator(value)) cell += tokenCharacters - (cell % tokenCharacters);
-    else cell++;
+    bytes.setUint32(place * CHARACTER_BYTES, value);
+    if (words && isSeparator(value)) place += tokenCharacters - (place % tokenCharacters);
+    else place++;
   }
 }
 
-/** The characters in the token that starts at cell `first`, unless the text ends sooner. */
+/** The characters in the token that starts at place `first`, unless the text ends sooner. */
 export function tokenLength(bytes: Uint8Array, first: number, tokenCharacters: number, align: Align): number {
   for (let size = 1; align === 'words' && size < tokenCharacters; size++) {
     if (isSeparator(readCodePoint(bytes, first + size - 1))) return size;

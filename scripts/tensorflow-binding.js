@@ -64,7 +64,8 @@ export function cudaBindingIsCurrent() {
  * @returns {string[]} the compiler's arguments for linking with them
  */
 export function linkFlags(packages, cuda) {
-  const [tensorflow, nvidia] = [join(packages, 'tensorflow'), join(packages, 'nvidia')];
+  const tensorflow = join(packages, 'tensorflow');
+  const nvidia = join(packages, 'nvidia');
   const folders = [tensorflow, ...(cuda ? readdirSync(nvidia).map((name) => join(nvidia, name, 'lib')) : [])];
   return [
     ...['libtensorflow_cc.so.2', 'libtensorflow_framework.so.2'].map((file) => join(tensorflow, file)),

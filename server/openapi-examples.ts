@@ -50,6 +50,7 @@ export async function makeExamples(tokun: Tokun): Promise<Record<string, Example
     },
     '/v1/embed/stream': {
       request: `${JSON.stringify({ text: input, id: 'a' })}\n`,
+      query: { dtype: 'int8' },
       reply: `${item}\n${JSON.stringify({ done: true, ...format, items: 1, errors: 0, tokens })}\n`,
     },
     '/v1/embeddings': { request: { model: 'tokun', input: [input], encoding_format: 'float' } },

@@ -55,7 +55,8 @@ export class Adam {
   }
 
   private update(index: number, gradient: tf.Tensor, rate: number): void {
-    const [variable, first, second] = [this.variables[index], ...this.moments.slice(2 * index)];
+    const variable = this.variables[index];
+    const [first, second] = this.moments.slice(2 * index);
     first.assign(tf.add(tf.mul(first, BETA_1), tf.mul(gradient, 1 - BETA_1)));
     second.assign(tf.add(tf.mul(second, BETA_2), tf.mul(tf.square(gradient), 1 - BETA_2)));
     const size = tf.add(tf.sqrt(tf.div(second, 1 - this.decays[1])), EPSILON);

@@ -2,7 +2,7 @@
 // spell of the machine falls on all of them. With a path, it also writes the chart there.
 import { writeFileSync } from 'node:fs';
 import { usableCores } from '../../engines/cpu.js';
-import { surveyEngines } from '../../engines/open-engine.js';
+import { tryEngines } from '../../engines/open-engine.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { barChart } from '../../training/charts/bar-chart.js';
 import { svgPage } from '../../training/charts/svg.js';
@@ -18,14 +18,12 @@ const ROUNDS = 5;
 
 const cores = usableCores();
 const threadCounts = [...new Set([1, cores])];
-const surveyed = await surveyEngines(await loadWeights());
-for (const engine of surveyed) {
+const tried = await tryEngines(await loadWeights());
+for (const engine of tried) {
   console.error(`${engine.backend}: ${engine.available ? engine.device : engine.reason}`);
 }
 // On an emulated GPU, one round would take minutes.
-const others = surveyed.filter(
-  (engine) => engine.available && (engine.gpu || engine.backend === 'tensorflow'),
-);
+const others = tried.filter((engine) => engine.available && (engine.gpu || engine.backend === 'tensorflow'));
 await exportForPeers();
 const THREADED = ['native', 'native, cut at words', 'native, general path', 'wasm'];
 const players = [

@@ -24,7 +24,8 @@ const flags = addFlags(
 const modelFlags = addModelFlags(embedCommand);
 
 embedCommand.action(async (given: string | undefined) => {
-  const [{ dtype, encoding, align, out, charset }, options] = [flags(), modelFlags()];
+  const { dtype, encoding, align, out, charset } = flags();
+  const options = modelFlags();
   if (out !== undefined) await checkWritable(out);
   const text = await textArgument(given, charset);
   await withTokun(options, async (tokun) => {

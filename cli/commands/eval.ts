@@ -27,7 +27,8 @@ const flags = addFlags(
 const modelFlags = addModelFlags(evalCommand);
 
 evalCommand.action(async (files: string[]) => {
-  const [{ json, charset }, options] = [flags(), modelFlags()];
+  const { json, charset } = flags();
+  const options = modelFlags();
   const weights = await loadWeights(options.weights);
   const { config } = weights;
   const texts: Tokenized[] = [];

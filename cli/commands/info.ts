@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { z } from 'zod';
 import { VERSION } from '../../index.js';
-import { openEngine, surveyEngines } from '../../engines/open-engine.js';
+import { openEngine, tryEngines } from '../../engines/open-engine.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { modelId } from '../../model/weights.js';
 import { addFlags } from '../flags.js';
@@ -15,10 +15,11 @@ const flags = addFlags(infoCommand, z.object({ json: z.boolean().default(false).
 const modelFlags = addModelFlags(infoCommand);
 
 infoCommand.action(async () => {
-  const [{ json }, options] = [flags(), modelFlags()];
+  const { json } = flags();
+  const options = modelFlags();
   const weights = await loadWeights(options.weights);
   const model = modelId(weights);
-  const engines = await surveyEngines(weights, options);
+  const engines = await tryEngines(weights, options);
   if (!json) {
     const rows = engines.map((engine) => [
       engine.backend,

@@ -20,7 +20,8 @@ const flags = addFlags(
 const modelFlags = addModelFlags(roundTripCommand);
 
 roundTripCommand.action(async (given: string | undefined) => {
-  const [{ noise, seed, align, charset }, options] = [flags(), modelFlags()];
+  const { noise, seed, align, charset } = flags();
+  const options = modelFlags();
   const text = await textArgument(given, charset);
   await printJson(await withTokun(options, (tokun) => tokun.roundTrip([text], { noise, seed, align })));
 });

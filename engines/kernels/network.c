@@ -44,7 +44,7 @@ static bool take_dense(const float **cursor, tk_dense *layer, size_t panel, size
 
 // Embedding, LayerNorm and the first Dense depend only on a byte and its position, so they are computed
 // here, once, for every such pair.
-static bool fold_table(tk_network *network, const float **cursor) {
+static bool load_table(tk_network *network, const float **cursor) {
   const tk_kernels *kernels = network->kernels;
   const size_t entries = TK_BYTES * TK_DIM, group = network->groups[0];
   network->table = allocate_floats(group * entries);
@@ -74,7 +74,7 @@ static bool fold_table(tk_network *network, const float **cursor) {
 }
 
 static bool load_encoder(tk_network *network, const float **cursor) {
-  if (!fold_table(network, cursor)) return false;
+  if (!load_table(network, cursor)) return false;
   for (size_t i = 1; i < network->blocks; i++) {
     tk_block *block = &network->encoder[i];
     take_norm(cursor, &block->norm);

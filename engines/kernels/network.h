@@ -18,7 +18,7 @@ typedef struct {
 
   tk_fold *fold; // with one, there are no blocks, and all that follows is unused
 
-  // The embedding and the first encoder block, folded: [groups[0], TK_BYTES, TK_DIM].
+  // The embedding and the first encoder block, as one table: [groups[0], TK_BYTES, TK_DIM].
   // Most bytes are 0, so the rows for 0 are in the bias, and have been taken from the others.
   float *table, table_bias[TK_DIM];
   tk_block encoder[TK_MAX_BLOCKS]; // from 1

@@ -51,7 +51,8 @@ export class LanguageModel {
 
   /** Continues a prompt of whole tokens, a token at a time, until the window is full. */
   async write(prompt: string, options: Parameters<SpellingHead['sample']>[1]): Promise<string> {
-    let [text, unread] = [prompt, prompt];
+    let text = prompt;
+    let unread = prompt;
     let caches = this.transformer.emptyCaches(WINDOW_TOKENS);
     for (let step = 0, end = tokenize(prompt, WORDS).tokens; end < WINDOW_TOKENS; step = end++) {
       const embeddings = await this.embed([unread]);

@@ -73,7 +73,8 @@ export function boundDecoder(
   const lengthFor = (peaks: Float64Array): number =>
     (lengthOf(peaks) + lengthOf(decoder.bias)) / Math.sqrt(1 - skew);
   const reach = decoder.bias.map(() => REACH + 1); // the 1 allows for the rounding of an engine's own test
-  const [longest, length] = [lengthFor(reach), lengthFor(codePeaks)];
+  const longest = lengthFor(reach);
+  const length = lengthFor(codePeaks);
   demand(Math.max(...codePeaks) < REACH - 1, "a token's code may be out of the fold's reach");
 
   return Array.from({ length: GROUPS }, (_, group) => {

@@ -103,7 +103,8 @@ function firstMisfit(tensors: Weights['tensors'], { words, byteRows, hidden }: D
 /** For each output of the first Dense, with the rounding of the LayerNorm before it. */
 function firstRounding(tensors: Weights['tensors'], { byteRows }: Derivation): Float64Array {
   const largest = (name: string): number => Math.max(...tensors[name].map(Math.abs));
-  const [gamma, beta] = [largest('encoder.0.norm.gamma'), largest('encoder.0.norm.beta')];
+  const gamma = largest('encoder.0.norm.gamma');
+  const beta = largest('encoder.0.norm.beta');
   // These two bound the sum of the sizes of a byte's row, and of its errors.
   const size = Math.max(...byteRows.map(absoluteSum));
   const shift = Math.max(

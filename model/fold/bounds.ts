@@ -42,11 +42,13 @@ export interface Range {
 
 /** The exact range of each output over all tokens: each slot's extremes add up, as slots are independent. */
 export function rangeOf({ kernel, bias }: Sum, words: Matrix[], slots: readonly Slot[]): Range {
-  const [low, high] = [bias.slice(), bias.slice()];
+  const low = bias.slice();
+  const high = bias.slice();
   for (const { code, dims } of slots) {
     const rows = multiply(words[code], kernel.slice(...dims));
     for (let i = 0; i < bias.length; i++) {
-      let [least, greatest] = [Infinity, -Infinity];
+      let least = Infinity;
+      let greatest = -Infinity;
       for (const row of rows) {
         least = Math.min(least, row[i]);
         greatest = Math.max(greatest, row[i]);

@@ -102,7 +102,8 @@ export function derive({ tensors }: Weights): Derivation {
 }
 
 function deriveEncoder(tensors: Tensors, rough: Matrix[]): Omit<Derivation, 'readers' | 'decoder'> {
-  const [gamma, beta] = [tensors['encoder.0.norm.gamma'], tensors['encoder.0.norm.beta']];
+  const gamma = tensors['encoder.0.norm.gamma'];
+  const beta = tensors['encoder.0.norm.beta'];
   const byteRows = block(tensors['encoder.embedding'], DIM, 0, DIM).map((row) => {
     const deviation = deviationOf(row);
     return centered(row).map((value, i) => (value / deviation) * gamma[i] + beta[i]);

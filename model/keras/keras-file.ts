@@ -27,16 +27,16 @@ const MAX_WEIGHTS_BYTES = 512 * MIB;
 
 /** Throws an Error whose message completes the sentence "The file ...". */
 export async function parseKeras(file: Buffer): Promise<Weights> {
-  const zip = new ZipArchive(file);
-  const config = fromKerasConfig(zip.read(CONFIG, MIB).toString());
+  const zip = await ZipArchive.open(file);
+  const config = fromKerasConfig((await zip.read(CONFIG, MIB)).toString());
   const values = [...tensorShapes(config).values()].reduce((sum, shape) => sum + product(shape), 0);
   const limit = Math.min(MAX_COPIES * values * Float32Array.BYTES_PER_ELEMENT + MIB, MAX_WEIGHTS_BYTES);
-  const datasets = await readHdf5(zip.read(WEIGHTS, limit), 'layers');
+  const datasets = await readHdf5(await zip.read(WEIGHTS, limit), 'layers');
 
   const identity = { 'output.mean': new Float32Array(DIM), 'output.scale': Float32Array.of(1) };
   const network = nameTensors(datasets, config);
   const raw = fromSafetensors(withTensors(toSafetensors({ config, tensors: identity }), network));
-  return (zip.has(EXTRAS) && restore(zip.read(EXTRAS, MIB), network)) || raw;
+  return (zip.has(EXTRAS) && restore(await zip.read(EXTRAS, MIB), network)) || raw;
 }
 
 export async function serializeKeras(weights: Weights): Promise<Uint8Array> {

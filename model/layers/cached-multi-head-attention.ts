@@ -130,7 +130,8 @@ export class CachedMultiHeadAttention extends CheckedLayer {
 
   /** A dense layer from `[batch, length, ...from]` to `[batch, length, ...to]`. */
   private addProjection(name: string, from: number[], to: number[]): Projection {
-    const [inputs, outputs] = [product(from), product(to)];
+    const inputs = product(from);
+    const outputs = product(to);
     const kernel = this.addKernel(`${name}_kernel`, [...from, ...to], inputs, outputs);
     const bias = this.settings.useBias && this.addVariable(`${name}_bias`, to, initializers.zeros());
     return (x) => {

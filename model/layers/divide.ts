@@ -38,7 +38,8 @@ export class Divide extends Reshaping {
   protected reshaped(input: Shape): Shape {
     const [from, to] = this.resolveAxes([this.inputAxis, this.outputAxis], input, Number(this.insert));
     const shape = this.insert ? input.toSpliced(to, 0, 1) : [...input];
-    const [divided, multiplied] = [shape[from], shape[to]];
+    const divided = shape[from];
+    const multiplied = shape[to];
     if (divided !== null && divided % this.factor !== 0) {
       throw this.shapeError(
         `a shape with a multiple of ${this.factor} on axis ${this.inputAxis}`,

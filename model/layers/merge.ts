@@ -35,7 +35,8 @@ export class Merge extends Reshaping {
   protected reshaped(shape: Shape): Shape {
     const axes = this.resolveAxes([this.leftAxis, this.rightAxis], shape);
     const [kept, dropped] = this.left ? axes : axes.toReversed();
-    const [a, b] = [shape[kept], shape[dropped]];
+    const a = shape[kept];
+    const b = shape[dropped];
     return shape.with(kept, a === null || b === null ? null : a * b).toSpliced(dropped, 1);
   }
 

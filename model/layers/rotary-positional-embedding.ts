@@ -63,7 +63,8 @@ export class RotaryPositionalEmbedding extends CheckedLayer {
 
   /** The angles' cosines and sines, shaped to broadcast. Angles are doubles, so far positions stay exact. */
   private waves(shape: number[], sequence: number, feature: number, offset: number): tf.Tensor[] {
-    const [positions, pairs] = [shape[sequence], shape[feature] / 2];
+    const positions = shape[sequence];
+    const pairs = shape[feature] / 2;
     const [positionStride, pairStride] = sequence < feature ? [pairs, 1] : [1, positions];
     const angles = new Float64Array(positions * pairs);
     for (let pair = 0; pair < pairs; pair++) {
@@ -72,7 +73,9 @@ export class RotaryPositionalEmbedding extends CheckedLayer {
         angles[at * positionStride + pair * pairStride] = (offset + at) * frequency;
       }
     }
-    const broadcast = shape.map((_, axis) => (axis === sequence ? positions : axis === feature ? pairs : 1));
+    const broadcast = shape.map(() => 1);
+    broadcast[feature] = pairs;
+    broadcast[sequence] = positions;
     return [Math.cos, Math.sin].map((wave) => tf.tensor(new Float32Array(angles.map(wave)), broadcast));
   }
 

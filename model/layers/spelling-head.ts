@@ -149,7 +149,8 @@ export class SpellingHead extends CheckedLayer {
   override call(inputs: tf.Tensor | tf.Tensor[]): tf.Tensor {
     const given = [inputs].flat();
     const shape = this.computeOutputShape(given.map(({ shape }) => shape)) as number[];
-    const [states, values] = [given[0], given[1].dataSync()];
+    const states = given[0];
+    const values = given[1].dataSync();
     if (values.some((value) => value !== (value & 255))) throw this.error('bytes must be from 0 to 255');
     const tokens = this.readTokens(Uint8Array.from(values), this.countStates(states));
     return tf.tidy(() => tf.reshape(this.spell(states, tokens), shape));
@@ -164,31 +165,31 @@ export class SpellingHead extends CheckedLayer {
     return { ...super.getConfig(), ...this.settings };
   }
 
-  /** `[tokens * 16]`: the bits of each cell. */
+  /** `[tokens * 16]`: the bits of each place. */
   private spell(states: tf.Tensor, tokens: number[][]): tf.Tensor {
     const { tokenCharacters } = this.settings;
-    const cells = tokens.flatMap((characters, token) => characters.map((_, at) => ({ token, at })));
+    const places = tokens.flatMap((characters, token) => characters.map((_, at) => ({ token, at })));
     return scatterRows(
-      this.softmax.bits(this.mix(states, tokens, cells), tokens.flat()),
-      cells.map(({ token, at }) => token * tokenCharacters + at),
+      this.softmax.bits(this.mix(states, tokens, places), tokens.flat()),
+      places.map(({ token, at }) => token * tokenCharacters + at),
       tokens.length * tokenCharacters,
     );
   }
 
-  /** `[cells, hiddenDim]`: for each cell, its token's state mixed with that token's characters before it. */
-  private mix(states: tf.Tensor, tokens: number[][], cells: { token: number; at: number }[]): tf.Tensor {
+  /** `[places, hiddenDim]`: for each place, its token's state mixed with that token's characters before it. */
+  private mix(states: tf.Tensor, tokens: number[][], places: { token: number; at: number }[]): tf.Tensor {
     const { inputDim, rows } = this.settings;
-    const asked = cells.flatMap(({ token, at }) =>
+    const asked = places.flatMap(({ token, at }) =>
       hashRuns(tokens[token].slice(0, at)).map((hash) => hash % rows),
     );
     const askers = asked.map((_, i) => Math.floor(i / RUN_LENGTHS.length));
-    const spellings = normalize(scatterRows(gatherRows(this.table.read(), asked), askers, cells.length));
+    const spellings = normalize(scatterRows(gatherRows(this.table.read(), asked), askers, places.length));
     const [gate, value] = this.halves.map(({ state, spelling, bias }) => {
       const contexts = tf.add(matMul(tf.reshape(states, [-1, inputDim]), state.read()), bias.read());
       return tf.add(
         gatherRows(
           contexts,
-          cells.map(({ token }) => token),
+          places.map(({ token }) => token),
         ),
         matMul(spellings, spelling.read()),
       );

@@ -30,7 +30,8 @@ export class Standardize extends CheckedLayer {
   override call(inputs: tf.Tensor | tf.Tensor[]): tf.Tensor {
     const x = this.onlyInput(inputs);
     this.computeOutputShape(x.shape);
-    const [mean, scale] = [this.mean.read(), this.scale.read()];
+    const mean = this.mean.read();
+    const scale = this.scale.read();
     return tf.tidy(() => (this.inverse ? tf.add(tf.mul(x, scale), mean) : tf.div(tf.sub(x, mean), scale)));
   }
 

@@ -38,7 +38,8 @@ export function decodeFolded(
   bytes: Port,
   wholeNetwork: (graph: Graph) => Value,
 ): Value {
-  const [kernel, bias] = [graph.constant(decoder.kernel, [DIM, DIM]), graph.constant(decoder.bias)];
+  const kernel = graph.constant(decoder.kernel, [DIM, DIM]);
+  const bias = graph.constant(decoder.bias);
   const parts = DIMS_BY_CODE.map((dims) =>
     graph.op('Gemm', [
       embeddings,

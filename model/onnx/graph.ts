@@ -2,7 +2,8 @@
 import { floatField, message, repeated, type Field } from './protobuf.js';
 
 /** The first versions with a Gelu operator. */
-const [IR_VERSION, OPSET] = [9, 20];
+const IR_VERSION = 9;
+const OPSET = 20;
 
 /** ONNX's numbers for element types. */
 export const TYPES = { float32: 1, uint8: 2, int32: 6, int64: 7 } as const;
@@ -31,8 +32,7 @@ export class Graph {
 
   constant(values: Float32Array | Int32Array | BigInt64Array, shape = [values.length]): Value {
     const name = `${this.scope}/constant_${this.constants.length}`;
-    const type =
-      values instanceof Float32Array ? 'float32' : values instanceof Int32Array ? 'int32' : 'int64';
+    const type = typeOf(values);
     const bytes = new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
     this.constants.push(message(...repeated(1, shape), [2, TYPES[type]], [8, name], [9, bytes]));
     return name;
@@ -100,4 +100,9 @@ function attribute(name: string, value: Attribute): Buffer {
 function valueInfo({ name, type, width }: Port): Buffer {
   const shape = message([1, message([2, 'tokens'])], [1, message([1, width])]);
   return message([1, name], [2, message([1, message([1, TYPES[type]], [2, shape])])]);
+}
+
+function typeOf(values: ArrayBufferView): 'float32' | 'int32' | 'int64' {
+  if (values instanceof Float32Array) return 'float32';
+  return values instanceof Int32Array ? 'int32' : 'int64';
 }

@@ -3,7 +3,9 @@
 /** A whole number of at least 0, a string, or the bytes of a nested message. */
 export type Field = [number: number, value: number | string | Uint8Array];
 
-const [VARINT, SIZED, FIXED_32] = [0, 2, 5];
+const VARINT = 0;
+const SIZED = 2;
+const FIXED_32 = 5;
 
 /** Serializes fields in the order given. A repeated field is the same number several times. */
 export function message(...fields: Field[]): Buffer {

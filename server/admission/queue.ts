@@ -5,7 +5,7 @@ import { fillBatch, planBatch, type BatchOptions, type TokenizedBatch } from '..
 import { DIM } from '../../pipeline/embeddings.js';
 import { ticketOf } from '../http/ticket.js';
 import type { Context } from '../routes/context.js';
-import { takeTurn } from '../turns.js';
+import { takeTurn } from '../pacing.js';
 import { CHUNK_BYTES } from '../wire/chunks.js';
 import { checkInputCount, checkTokenCount, measureTexts } from '../wire/limits.js';
 

@@ -2,7 +2,7 @@
 import { MIMEType } from 'node:util';
 import type { FastifyRequest } from 'fastify';
 import { TokunError } from '../../pipeline/errors.js';
-import { takeTurn } from '../turns.js';
+import { takeTurn } from '../pacing.js';
 import { askForBody } from './continue.js';
 import { Inflater } from './inflate.js';
 import { ticketOf } from './ticket.js';

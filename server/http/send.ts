@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import { giveBack } from '../../io/buffer-pool.js';
 import type { Quantized } from '../../pipeline/dtypes.js';
-import { takeTurn } from '../turns.js';
+import { takeTurn } from '../pacing.js';
 import { CHUNK_BYTES, chunksOf } from '../wire/chunks.js';
 import type { Pieces } from '../wire/replies.js';
 

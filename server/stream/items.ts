@@ -6,7 +6,7 @@ import { DIM } from '../../pipeline/dtypes.js';
 import { TokunError } from '../../pipeline/errors.js';
 import { kindOf } from '../../pipeline/arguments.js';
 import { validate } from '../../io/validate.js';
-import { takeTurn } from '../turns.js';
+import { takeTurn } from '../pacing.js';
 import { chunksOf } from '../wire/chunks.js';
 import { errorBody } from '../error-reply.js';
 import { parseJson } from '../wire/json.js';

@@ -10,7 +10,8 @@ export async function* splitLines(
   };
   const finish = (): Buffer | null => {
     const line = size > maxBytes ? null : Buffer.concat(parts, size);
-    [parts, size] = [[], 0];
+    parts = [];
+    size = 0;
     return line;
   };
 

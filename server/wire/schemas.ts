@@ -151,8 +151,9 @@ export type Truncation = z.output<z.ZodObject<typeof truncationFields>>;
 const npyOptions = { dtype: dtype.optional(), align: align.optional() };
 export const npyQuery = z.strictObject({ ...npyOptions, ...truncationQuery });
 export const npyRequest = z.strictObject({ input, ...npyOptions, ...truncationFields });
-export const embedQuery = npyQuery.extend({ encoding: encoding.optional() });
-export const embedRequest = npyRequest.extend({ encoding: encoding.optional() });
+const embedOptions = { dtype: dtype.optional(), encoding: encoding.optional(), align: align.optional() };
+export const embedQuery = z.strictObject({ ...embedOptions, ...truncationQuery });
+export const embedRequest = z.strictObject({ input, ...embedOptions, ...truncationFields });
 const embedFormat = {
   model,
   dim: z.literal(DIM),
@@ -230,7 +231,7 @@ export const roundTripReply = z.object({
 });
 
 export const streamQuery = z.strictObject({
-  dtype: described(dtype, 'Default: float32.', { examples: ['int8'] }).default('float32'),
+  dtype: described(dtype, 'Default: float32.').default('float32'),
   align: align.optional(),
 });
 export const streamLine = z.object({

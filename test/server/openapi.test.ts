@@ -18,14 +18,15 @@ test('openapi/openapi.json is current (npm run openapi rewrites it)', async () =
 test.each(Object.keys(specification.paths).filter((route) => specification.paths[route].post))(
   'the examples of %s work',
   async (route) => {
-    const { requestBody, responses } = specification.paths[route].post;
+    const { parameters = [], requestBody, responses } = specification.paths[route].post;
     const bodies = Object.entries(requestBody.content).filter(([, { example }]) => example);
     for (const [type, { example }] of bodies) {
       expect((await service.post(route, example, { 'content-type': type })).status).toBe(200);
     }
     const [[type, { example }]] = bodies;
     const shown = Object.values(responses[200].content)[0].example;
-    const reply = await service.post(route.endsWith('stream') ? `${route}?dtype=int8` : route, example, {
+    const menus = parameters.filter(({ example }) => example).map(({ name, example }) => [name, example]);
+    const reply = await service.post(`${route}?${new URLSearchParams(menus)}`, example, {
       'content-type': type,
     });
     if (shown) expect(await (typeof shown === 'string' ? reply.text() : reply.json())).toEqual(shown);

@@ -40,7 +40,8 @@ export function barChart(options: BarChartOptions): Chart {
     const height = Math.max(1, bars.length) * BAR_PITCH;
     elements.push(text(left - 8, y + height / 2 + 3, label, { 'text-anchor': 'end' }));
     bars.forEach(({ value, fill }, i) => {
-      const [top, width] = [y + i * BAR_PITCH, (room * value) / largest];
+      const top = y + i * BAR_PITCH;
+      const width = (room * value) / largest;
       elements.push(
         element('rect', { x: left, y: top, width, height: BAR_PITCH - 2, fill }),
         text(left + width + 5, top + 11, format(value), { fill: FAINT_INK }),

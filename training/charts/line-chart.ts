@@ -47,7 +47,8 @@ export function lineChart({ title, subtitle, x, y, series }: LineChartOptions): 
     ),
   );
   const left = MARGIN + 26 + Math.max(...up.ticks.map(({ label }) => textWidth(label)));
-  const [right, bottom] = [WIDTH - MARGIN - 16, head.height + PLOT_HEIGHT];
+  const right = WIDTH - MARGIN - 16;
+  const bottom = head.height + PLOT_HEIGHT;
   const xOf = (value: number): number => rounded(left + across.share(value) * (right - left));
   const yOf = (value: number): number => rounded(bottom - up.share(value) * PLOT_HEIGHT);
   const centered = { 'text-anchor': 'middle', fill: FAINT_INK };
@@ -88,7 +89,8 @@ function scaleOf({ log, range, format = plainNumber }: Axis, values: number[]): 
   const position = (value: number): number => (log ? Math.log10(value) : value);
   const positions = [...values, ...(range ?? [])].map(position).filter(Number.isFinite);
   positions.sort((a, b) => a - b);
-  const [least = 0, most = least] = [positions.at(0), positions.at(-1)];
+  const least = positions.at(0) ?? 0;
+  const most = positions.at(-1) ?? least;
   const rough = (most - least || 1) / MOST_INTERVALS;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = log ? Math.ceil(rough) : power * [1, 2, 5, 10].find((factor) => factor * power >= rough)!;

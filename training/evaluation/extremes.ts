@@ -56,7 +56,8 @@ export async function extremeTokens(
     for (const { alphabet, bytes } of results) {
       const [first, last] = ALPHABETS[alphabet][byte];
       for (let token = 0; token < EXTREME_TOKENS; token++) {
-        const [dim, sign] = [token >> 1, token & 1 ? 1 : -1];
+        const dim = token >> 1;
+        const sign = token & 1 ? 1 : -1;
         let best = first;
         for (let value = first; value <= last; value++) {
           if (sign * effects[value][dim] > sign * effects[best][dim]) best = value;

@@ -2,12 +2,15 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { NativeEngine } from '../../../engines/native/native-engine.js';
+import { boundEncoder } from '../../../model/fold/bound-encoder.js';
+import { coreMargins } from '../../../model/fold/core-proof.js';
 import { derive, rounded } from '../../../model/fold/derive.js';
 import { serializeFold } from '../../../model/fold/fold-file.js';
 import { foldOf, PROVED } from '../../../model/fold/fold-of.js';
 import { prove } from '../../../model/fold/proof.js';
 import { loadWeights } from '../../../model/weights-file.js';
 import { weightsHash } from '../../../model/weights.js';
+import { defaultWeights } from '../../../pipeline/default-model.js';
 import { tokenize } from '../../../pipeline/text.js';
 import { onlyInCi } from '../../support/tools.js';
 import { altered, largestDifference, randomWeights } from '../../support/weights.js';
@@ -15,7 +18,7 @@ import { altered, largestDifference, randomWeights } from '../../support/weights
 let v2, proof;
 beforeAll(async () => {
   v2 = await loadWeights();
-  proof = prove(v2);
+  proof = prove(v2, { withCore: true });
 });
 
 test('the weights that skip the proof at start-up pass it', () => {
@@ -33,6 +36,16 @@ test('their shipped fold is the one that was proved', () => {
   expect(createHash('sha256').update(derived).digest('hex')).toBe(PROVED.foldHash);
   expect(readFileSync(PROVED.foldFile).equals(derived)).toBe(true);
   expect(Buffer.compare(serializeFold(foldOf(v2), v2), derived)).toBe(0);
+});
+
+test("the core's numbers are proved too, and one stale bit is noticed (scripts/write-weights.ts mends it)", () => {
+  expect(proof.core.map(({ margin }) => margin > 0)).toEqual([true, true, true]);
+  const stale = defaultWeights();
+  new Uint8Array(stale.kernel.buffer)[4000] ^= 1;
+  const derivation = derive(v2);
+  expect(() => coreMargins(derivation, boundEncoder(v2, derivation), stale)).toThrow(
+    'not those of these weights',
+  );
 });
 
 test('other weights are not proved, and have no fold', async () => {

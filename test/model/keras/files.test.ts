@@ -132,20 +132,20 @@ function mutated(bytes, changes) {
   return copy;
 }
 
-test('a mutated archive gives its member unchanged, or an error in words', () => {
+test('a mutated archive gives its member unchanged, or an error in words', async () => {
   const content = Buffer.from('tokun '.repeat(9));
   for (const level of [0, 6]) {
     const archive = zipSync({ member: content }, { level, mtime: '2020-01-01' });
-    const property = fc.property(mutations(archive.length), (changes) => {
+    const property = fc.asyncProperty(mutations(archive.length), async (changes) => {
       let result;
       try {
-        result = new ZipArchive(mutated(archive, changes)).read('member', 100);
+        result = await (await ZipArchive.open(mutated(archive, changes))).read('member', 100);
       } catch (error) {
         return /^(is|has|compresses) /.test(error.message);
       }
       return result.equals(content);
     });
-    fc.assert(property);
+    await fc.assert(property);
   }
 });
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { takeTurn } from '../../server/turns.js';
+import { takeTurn } from '../../server/pacing.js';
 
 test('callers run in order, each in an iteration of the event loop of its own', async () => {
   let iteration = 0;
