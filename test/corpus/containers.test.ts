@@ -1,13 +1,15 @@
 // Compressed files, and Parquet.
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { brotliCompressSync, gzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import zlib, { brotliCompressSync, gzipSync } from 'node:zlib';
+import { expect, onTestFinished, test } from 'vitest';
+import { oneBlock } from '../../corpus/read/blocks.js';
 import { decompress } from '../../corpus/read/containers/decompress.js';
-import { jsonl, parquet, readAs, records } from '../support/corpus.js';
+import { jsonl, parquet, readAs, records, zip } from '../support/corpus.js';
 import { fuzz, mutate } from '../support/mutate.js';
 import { scratchFolder } from '../support/scratch.js';
 import { needCommand, needPython, python } from '../support/tools.js';
@@ -87,6 +89,45 @@ test('gzip may be padded with zeros', async () => {
   expect((await read('a.gz', Buffer.concat([gzipSync('a\n'), Buffer.alloc(40_000)]))).texts).toEqual(['a']);
 });
 
+test('zstd is right across a long window, with no checksum to tell', async (context) => {
+  const lines = Array.from({ length: 150 }, (_, i) =>
+    createHash('shake256', { outputLength: 3000 }).update(String(i)).digest('base64'),
+  );
+  const input = Buffer.concat([
+    Buffer.from(lines.join('\n')),
+    Buffer.alloc(103e6, ' '),
+    Buffer.from(lines.toReversed().join('\n')),
+  ]);
+  const packed = execFileSync(needCommand(context, 'zstd'), ['--long', '--no-check'], { input });
+  const hash = createHash('sha1');
+  for await (const block of decompress(oneBlock(packed), 'zstd')) hash.update(block);
+  expect(hash.digest('hex')).toBe(createHash('sha1').update(input).digest('hex'));
+});
+
+test.for([
+  ['xz', ['--lzma2=preset=0,dict=64MiB'], 'a'],
+  ['xz', ['--lzma2=preset=0,dict=96MiB'], 'dictionary is over 64 MiB'],
+  ['xz', ['--delta', '--lzma2'], 'filter that is not supported'],
+  ['xz', ['--check=sha256'], 'not a CRC'],
+  ['lz4', ['-l'], 'legacy format'],
+  ['zstd', ['--long=28'], 'window is over 128 MiB'],
+  ['brotli', ['--large_window=30'], 'damaged'],
+])('%s %j is read, or refused at the limit of its decoder', async ([kind, flags, expected], context) => {
+  const packed = execFileSync(needCommand(context, kind), ['-c', ...flags], { input: 'a', stdio: 'pipe' });
+  const [{ text, problem }] = (await read(kind === 'brotli' ? 'a.br' : 'a', packed)).entries;
+  expect(text === 'a' ? text : problem).toMatch(expected === 'a' ? /^a$/ : expected);
+});
+
+test('checksums are checked on a Node that has no crc32', async () => {
+  const { crc32 } = zlib;
+  zlib.crc32 = undefined;
+  onTestFinished(() => void (zlib.crc32 = crc32));
+  const archive = zip({ 'a.txt': 'first', 'b.txt': 'second '.repeat(50_000) }, 0);
+  archive.write('F', archive.indexOf('first'));
+  const { entries } = await read('a.zip', archive);
+  expect(entries.map(({ problem }) => problem)).toEqual([expect.stringContaining('checksum'), undefined]);
+});
+
 test('a zstd frame cannot ask for gigabytes', async () => {
   expect((await read('a.zst', Buffer.from('28b52ffd00a0010000', 'hex'))).entries).toEqual([
     { line: 1, problem: expect.stringContaining('window is over 128 MiB') },
@@ -115,7 +156,7 @@ test('a long zstd frame is not kept in memory', async () => {
 
 test('a zstd block cannot loop for ever', async () => {
   const frame = Buffer.from('28b52ffd0000650000a2000204f003ffff01010100', 'hex');
-  expect((await read('a.zst', frame)).texts).toEqual([{ problem: expect.stringContaining('Huffman table') }]);
+  expect((await read('a.zst', frame)).texts).toEqual([{ problem: expect.stringContaining('damaged') }]);
 });
 
 test('Parquet keeps every character and id, and names the row of a null', async () => {

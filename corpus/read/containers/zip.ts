@@ -2,13 +2,13 @@
 // and checks no checksum.
 import { isUtf8 } from 'node:buffer';
 import { posix } from 'node:path';
-import zlib from 'node:zlib';
 import yauzl from 'yauzl';
 import { joinBlocks, OpenSpan, type ByteStream, type Span } from '../blocks.js';
 import { asProblem, Problem } from '../document.js';
 import { damaged } from './damage.js';
 import { decompress, PastLimit, type Allowance, type Codec } from './decompress.js';
 import type { Member } from './member.js';
+import { crc32 } from './zlib.js';
 
 const STORED = 0;
 const CODECS: Partial<Record<number, Codec>> = { 8: 'deflate', 12: 'bzip2', 93: 'zstd', 95: 'xz' };
@@ -67,7 +67,7 @@ async function* contentOf(file: OpenSpan, zip: yauzl.ZipFile, entry: yauzl.Entry
     const codec = compressedSize > 0 ? CODECS[method] : undefined;
     for await (const block of decompress(file.stream(start, start + compressedSize), codec)) {
       if ((size += block.length) > uncompressedSize) break;
-      checksum = zlib.crc32 ? zlib.crc32(block, checksum) : entry.crc32; // it came in Node 20.15
+      checksum = crc32(block, checksum);
       yield block;
     }
   } catch (error) {

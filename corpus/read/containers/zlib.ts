@@ -1,12 +1,18 @@
 // gzip, Brotli and deflate, which Node decodes.
 import type { Transform } from 'node:stream';
-import { createBrotliDecompress, createGunzip, createInflateRaw, type Zlib } from 'node:zlib';
+import zlib, { createBrotliDecompress, createGunzip, createInflateRaw, type Zlib } from 'node:zlib';
+import portable from 'crc-32';
 import { reasonOf } from '../../../pipeline/errors.js';
 import type { BlockReader, ByteStream } from '../blocks.js';
 import { cutOff, damaged, hasMore } from './damage.js';
 
 const STEP_BYTES = 16_384;
 const OPTIONS = { chunkSize: 65_536 };
+
+/** Goes on from the checksum `before`. Node has its own, which is faster, from version 20.15. */
+export function crc32(bytes: Uint8Array, before = 0): number {
+  return zlib.crc32 ? zlib.crc32(bytes, before) : portable.buf(bytes, before) >>> 0;
+}
 
 /** Node reads one member after another, and stops at a zero. Only padding may follow. */
 export async function* gunzip(reader: BlockReader): ByteStream {

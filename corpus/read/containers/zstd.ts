@@ -1,79 +1,110 @@
-// fzstd decodes the blocks. The frames around them (RFC 8878) are walked here, because it checks no
-// checksum, allocates whatever window a frame asks for, and expands all that it is given at once.
-import { Decompress } from 'fzstd';
-import xxhash from 'xxhash-wasm';
-import { bytesOf } from '../../../io/bytes.js';
-import { reasonOf } from '../../../pipeline/errors.js';
+// zstd, by the reference decoder as WebAssembly. Node has its own only from version 22.15.
+import { createRequire } from 'node:module';
+import { readWholeFile } from '../../../io/files.js';
 import type { BlockReader, ByteStream } from '../blocks.js';
 import { Problem } from '../document.js';
-import { cutOff, damaged, hasMore, need } from './damage.js';
-import { hasEndlessWeights } from './zstd-weights.js';
+import { cutOff, damaged, hasMore } from './damage.js';
 
-const [MAGIC, SKIPPABLE_MAGIC] = [0xfd2fb528, 0x184d2a5];
-/** The zstd command's own default limit. */
-const MAX_WINDOW = 2 ** 27;
-const MAX_BLOCK = 2 ** 17;
-const [RLE_BLOCK, COMPRESSED_BLOCK] = [1, 2];
+/** The part of zstd.h that is used. A negative result is an error's code. */
+interface Library {
+  memory: { buffer: ArrayBuffer };
+  malloc(bytes: number): number;
+  ZSTD_createDCtx(): number;
+  ZSTD_freeDCtx(context: number): void;
+  ZSTD_decompressStream(context: number, output: number, input: number): number;
+}
 
-let hashes: ReturnType<typeof xxhash> | undefined;
+/** Node's types lack it. */
+declare const WebAssembly: {
+  compile(bytes: Uint8Array): Promise<object>;
+  instantiate(module: object, imports: object): Promise<{ exports: Library }>;
+};
+
+/** A block, and the header of the next. */
+const STEP_BYTES = 2 ** 17 + 3;
+const MAGIC_BYTES = 4;
+const CHECKSUM_BYTES = 4;
+/** A decoder never gives memory back, so one that a long window has grown is not used again. */
+const MAX_IDLE_BYTES = 2 ** 25;
+
+/** By the codes of zstd_errors.h. */
+const PROBLEMS: Partial<Record<number, () => Problem>> = {
+  10: () => damaged('zstd', 'other bytes follow its end'),
+  14: () => damaged('zstd', 'its header is wrong'),
+  16: () => new Problem('starts zstd data whose window is over 128 MiB: pipe it through zstd -dc --long=31'),
+  22: () => damaged('zstd', 'its checksum is wrong'),
+  32: () => new Problem('starts zstd data that needs a dictionary'),
+};
+
+let compiled: Promise<object> | undefined;
+let idle: Decoder | undefined;
 
 /** One or more zstd frames. */
 export async function* unzstd(reader: BlockReader): ByteStream {
-  while (await hasMore(reader)) {
-    const magic = await need('zstd', reader, 4);
-    if (magic.readUInt32LE() === MAGIC) yield* readFrame(reader, magic);
-    else if (magic.readUInt32LE() >>> 4 !== SKIPPABLE_MAGIC) {
-      throw damaged('zstd', 'other bytes follow its end');
-    } else if (!(await reader.skip((await need('zstd', reader, 4)).readUInt32LE()))) throw cutOff('zstd');
+  const spare = idle;
+  idle = undefined;
+  const decoder = spare ?? (await Decoder.create());
+  const context = decoder.library.ZSTD_createDCtx();
+  try {
+    while (await hasMore(reader)) yield* readFrame(reader, decoder, context);
+  } finally {
+    decoder.library.ZSTD_freeDCtx(context);
+    if (decoder.library.memory.buffer.byteLength <= MAX_IDLE_BYTES) idle = decoder;
   }
 }
 
-async function* readFrame(reader: BlockReader, magic: Buffer): ByteStream {
-  const { header, checksummed } = await readHeader(reader);
-  const hash = (await (hashes ??= xxhash())).create64();
-  const output: Buffer[] = [];
-  const decoder = new Decompress((block) => {
-    hash.update(block);
-    output.push(bytesOf(block));
-  });
-  decoder.push(Buffer.concat([magic, header]));
-
-  for (let last = false; !last;) {
-    const start = await need('zstd', reader, 3);
-    const fields = start.readUIntLE(0, 3);
-    if (fields >> 3 > MAX_BLOCK) throw damaged('zstd', 'a block is too large');
-    last = (fields & 1) === 1;
-    const type = (fields >> 1) & 3;
-    const body = await need('zstd', reader, type === RLE_BLOCK ? 1 : fields >> 3);
-    if (type === COMPRESSED_BLOCK && hasEndlessWeights(body)) {
-      throw damaged('zstd', 'a Huffman table is wrong');
-    }
-    const checksum = await need('zstd', reader, last && checksummed ? 4 : 0);
-    try {
-      // In two parts, because fzstd lets go of earlier input only when it has parts to join.
-      decoder.push(start.subarray(0, 1));
-      decoder.push(Buffer.concat([start.subarray(1), body, checksum]), last);
-    } catch (error) {
-      throw damaged('zstd', reasonOf(error));
-    }
-    if (checksum.length > 0 && BigInt(checksum.readUInt32LE()) !== BigInt.asUintN(32, hash.digest())) {
-      throw damaged('zstd', 'its checksum is wrong');
-    }
-    yield* output.splice(0);
+/** Gives the decoder only as much as it asks for, so that damage loses none of the blocks before it. */
+async function* readFrame(reader: BlockReader, decoder: Decoder, context: number): ByteStream {
+  /** The last block waits for its checksum. */
+  let held: Buffer | undefined;
+  for (let wanted = MAGIC_BYTES; wanted > 0;) {
+    const input = await reader.peek(Math.min(wanted, STEP_BYTES));
+    const step = decoder.step(context, input);
+    if (step.used === 0 && step.output.length === 0 && step.wanted > 0) throw cutOff('zstd');
+    await reader.take(step.used);
+    wanted = step.wanted;
+    if (held) yield held;
+    held = wanted === CHECKSUM_BYTES ? step.output : undefined;
+    if (!held && step.output.length > 0) yield step.output;
   }
 }
 
-async function readHeader(reader: BlockReader): Promise<{ header: Buffer; checksummed: boolean }> {
-  const [flags] = await need('zstd', reader, 1);
-  const singleSegment = (flags >> 5) & 1;
-  if (flags & 8) throw damaged('zstd', 'its header is wrong');
-  if (flags & 3) throw new Problem('starts zstd data that needs a dictionary');
-  const fields = await need('zstd', reader, 1 - singleSegment + [singleSegment, 2, 4, 8][flags >> 6]);
-  const window = singleSegment
-    ? fields.reduceRight((size, byte) => size * 256 + byte, 0)
-    : 2 ** (10 + (fields[0] >> 3)) * (1 + (fields[0] & 7) / 8);
-  if (window > MAX_WINDOW) {
-    throw new Problem('starts zstd data whose window is over 128 MiB: pipe it through zstd -dc --long=31');
+class Decoder {
+  private readonly input: number;
+  private readonly output: number;
+  /** A ZSTD_inBuffer and a ZSTD_outBuffer, each of three words: an address, a size and a position. */
+  private readonly cursors: number;
+
+  private constructor(readonly library: Library) {
+    this.input = library.malloc(STEP_BYTES);
+    this.output = library.malloc(STEP_BYTES);
+    this.cursors = library.malloc(24);
   }
-  return { header: Buffer.concat([Buffer.of(flags), fields]), checksummed: (flags & 4) !== 0 };
+
+  static async create(): Promise<Decoder> {
+    compiled ??= compile();
+    const env = { emscripten_notify_memory_growth: () => undefined };
+    const { exports } = await WebAssembly.instantiate(await compiled, { env });
+    return new Decoder(exports);
+  }
+
+  /** `wanted` is how much input it asks for next, and 0 at the end of a frame. Throws a Problem. */
+  step(context: number, input: Buffer): { used: number; output: Buffer; wanted: number } {
+    const { library, cursors } = this;
+    new Uint8Array(library.memory.buffer).set(input, this.input);
+    const before = [this.input, input.length, 0, this.output, STEP_BYTES, 0];
+    new Uint32Array(library.memory.buffer, cursors).set(before);
+    const wanted = library.ZSTD_decompressStream(context, cursors + 12, cursors);
+    if (wanted < 0 && wanted > -128) throw PROBLEMS[-wanted]?.() ?? damaged('zstd', 'a block is wrong');
+    const after = new Uint32Array(library.memory.buffer, cursors, 6);
+    const output = Buffer.from(new Uint8Array(library.memory.buffer, this.output, after[5]));
+    return { used: after[2], output, wanted: wanted >>> 0 };
+  }
+}
+
+/** Only zstddec's WebAssembly is used, which it ships as base64. Its own wrapper ignores the decoder's errors. */
+async function compile(): Promise<object> {
+  const source = await readWholeFile(createRequire(import.meta.url).resolve('zstddec/stream'));
+  const [base64] = /AGFzbQ[\w+/=]+/.exec(String(source))!;
+  return WebAssembly.compile(Buffer.from(base64, 'base64'));
 }

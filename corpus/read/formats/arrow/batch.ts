@@ -89,6 +89,7 @@ export class Batch {
   private readonly places = new Map<Node, { region: Region; at: number; take: Take }>();
   private readonly streamed = new Set<Region>();
   private readonly held = new Map<Region, Buffer>();
+  private readonly readers: BlockReader[] = [];
 
   constructor(
     private readonly span: OpenSpan,
@@ -119,6 +120,7 @@ export class Batch {
   /** One of a node's buffers, from its start. */
   open({ number }: Node, buffer: number): Take {
     const reader = new BlockReader(this.stream(this.buffers[number][buffer]));
+    this.readers.push(reader);
     return async (count, skip = 0) => {
       if (!(count >= 0 && skip >= 0)) throw new Error('its offsets are wrong');
       if (count > MAX_READ_BYTES) throw new Error('its rows are too large');
@@ -150,6 +152,11 @@ export class Batch {
     const skip = offset - place!.at;
     place!.at = offset + count;
     return place!.take(count, skip);
+  }
+
+  /** Frees the decoders of its buffers. */
+  async close(): Promise<void> {
+    for (const reader of this.readers) await reader.close();
   }
 
   /** About how many bytes the given nodes' values take, once decompressed. */

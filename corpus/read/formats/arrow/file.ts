@@ -59,7 +59,11 @@ export async function openArrow(span: OpenSpan, version?: string): Promise<Colum
         wanted: (column) => columns.includes(column),
         dictionaryOf: (id, type) => dictionaryOf(id, type, group),
       })!;
-      yield* readRows(batch, read);
+      try {
+        yield* readRows(batch, read);
+      } finally {
+        await batch.close();
+      }
     },
   };
 }

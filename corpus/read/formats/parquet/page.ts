@@ -8,6 +8,7 @@ import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/data
 import { bytesOf } from '../../../../io/bytes.js';
 import { oneBlock, sliceBlocks } from '../../blocks.js';
 import { decompress } from '../../containers/decompress.js';
+import { crc32 } from '../../containers/zlib.js';
 import { checkCounts } from './page-checks.js';
 
 export type Decoder = Parameters<typeof readPage>[2];
@@ -63,8 +64,7 @@ async function unpackPage(
   header: PageHeader,
   codec: CompressionCodec,
 ): Promise<Uint8Array> {
-  // crc32 came in Node 20.15.
-  if (header.crc !== undefined && zlib.crc32 && zlib.crc32(stored) !== header.crc >>> 0) {
+  if (header.crc !== undefined && crc32(stored) !== header.crc >>> 0) {
     throw new Error("a page's checksum is wrong");
   }
   const v2 = header.data_page_header_v2;
