@@ -8,12 +8,14 @@ import { TokunError } from '../pipeline/errors.js';
 import { signalOption, validate } from '../io/validate.js';
 import { decodeParts, parseId } from './decode.js';
 import { chooseTaskBytes, rulesOf } from './plan.js';
+import { editionOf } from './read/editions.js';
 import { readPiece } from './read/entries.js';
 import { findFiles, sourceOf, STDIN, type Source } from './read/find-files.js';
 import { surveySource, type Contents } from './read/source.js';
 import { Folder } from './store/folder.js';
 import { Lease } from './store/lease.js';
 import { readManifest, type Manifest } from './store/manifest.js';
+import { nothingKept } from './store/shard-writer.js';
 
 export interface CorpusDifference {
   /** The document's place in the corpus, from 0. For one that is missing, the place that it should have. */
@@ -63,11 +65,14 @@ export async function* compareCorpus(
     { input, line, id }: Digest,
     problem: CorpusDifference['problem'],
   ): CorpusDifference => ({
-    ...{ index, ...(id !== undefined && { id: parseId(id) }) },
-    ...{ source: manifest.inputs[input].name, line, problem },
+    index,
+    ...(id !== undefined && { id: parseId(id) }),
+    source: manifest.inputs[input].name,
+    line,
+    problem,
   });
   // tokun 0.1 skipped some records that can now be read.
-  const mayLack = rulesOf(manifest).legacy && manifest.skipped > 0;
+  const mayLack = !editionOf(rulesOf(manifest)).readsLists && manifest.skipped > 0;
 
   try {
     let original = (await originals.next()).value;
@@ -98,6 +103,7 @@ async function* readStored(tokun: Tokun, folder: string, signal?: AbortSignal): 
     for (const { text, end } of parts) {
       hash.update(text, 'utf16le');
       if (!end) continue;
+      hash.update(end.kept ?? '');
       yield { input: end.input, line: end.line, id: end.id, hash: hash.digest('base64') };
       hash = createHash('sha256');
     }
@@ -124,7 +130,9 @@ async function* readInputs(
   const copies: string[] = [];
   const newFile = async (): Promise<string> => {
     lease ??= await Lease.take(folder.leases, `compare-${process.pid}`, signal);
-    return copies[copies.push(join(lease.folder, `copy-${copies.length}`)) - 1];
+    const path = join(lease.folder, `copy-${copies.length}`);
+    copies.push(path);
+    return path;
   };
   try {
     for (let number = 0; number < inputs.length;) {
@@ -150,6 +158,7 @@ async function* readInputs(
               for (const part of typeof entry.text === 'string' ? [entry.text] : entry.text) {
                 hash.update(part, 'utf16le');
               }
+              hash.update(entry.kept ?? nothingKept(rules.keep) ?? '');
               yield { input: number, line: entry.line, id: entry.id, hash: hash.digest('base64') };
             }
           }

@@ -11,6 +11,8 @@ export interface CorpusDocument {
   text: string;
   /** The record's own. A whole number too large for a `number` is a `bigint`. */
   id?: unknown;
+  /** The fields that `keep` named, with numbers as in `id`. One that the record lacked is null. */
+  kept?: Record<string, unknown>;
   /** The input's name. */
   source: string;
   /** The line that its record started on, or its row in Parquet, Arrow and pandas' JSON. From 1. */
@@ -37,8 +39,11 @@ export async function* decodeCorpus(
     for (const part of parts) {
       text += part.text;
       if (!part.end) continue;
-      const { id, source, line } = part.end;
-      yield { text, ...(id !== undefined && { id: parseId(id) }), source, line };
+      const { id, kept, source, line } = part.end;
+      const document: CorpusDocument = { text, source, line };
+      if (id !== undefined) document.id = parseId(id);
+      if (kept !== undefined) document.kept = parseId(kept) as CorpusDocument['kept'];
+      yield document;
       text = '';
     }
   }
@@ -80,12 +85,14 @@ export async function* decodeParts(
   }
   for (const shard of manifest.shards) {
     await checkFiles(folder, filesOf(shard), true);
-    let [batch, tokens] = [[] as Slice[], 0];
+    let batch: Slice[] = [];
+    let tokens = 0;
     for await (const slice of readShard(folder, manifest, shard)) {
       batch.push(slice);
       if ((tokens += slice.embeddings.length / DIM || 1) < 4 * tokun.info.maxBatchTokens) continue;
       yield await decode(batch);
-      [batch, tokens] = [[], 0];
+      batch = [];
+      tokens = 0;
     }
     yield await decode(batch);
   }

@@ -1,8 +1,6 @@
 import { statfs } from 'node:fs/promises';
 import { z } from 'zod';
 import type { Tokun, TokunInfo } from '../index.js';
-import { charsetName } from '../io/charset.js';
-import { bytesPerValue } from '../pipeline/dtypes.js';
 import { DIM } from '../pipeline/embeddings.js';
 import { TokunError } from '../pipeline/errors.js';
 import { formatBytes } from '../io/sizes.js';
@@ -11,11 +9,20 @@ import { signalOption, validate } from '../io/validate.js';
 import { trackProgress, type CorpusEvent } from './run/events.js';
 import { finishRun } from './run/finish-run.js';
 import { openRun } from './run/open-run.js';
-import { corpusOptions, readOptions, type CorpusSettings } from './options.js';
-import { CORPUS_FORMATS, estimate, READER, rulesOf, type CorpusSpec, type Task } from './plan.js';
-import { findFiles, STDIN } from './read/find-files.js';
-import { namedFields } from './read/input.js';
+import {
+  corpusOptions,
+  inputsOption,
+  readOptionsOf,
+  refuseSettings,
+  type CorpusSettings,
+  type ReadOptions,
+} from './options.js';
+import { CORPUS_FORMATS, outputBytes, rulesOf, type CorpusSpec, type Task } from './plan.js';
+import { LATEST_READER } from './read/editions.js';
+import { findFiles } from './read/find-files.js';
+import { NOT_DATA, type Omission } from './read/layouts/table.js';
 import { runTasks } from './run/run-tasks.js';
+import { checkSigns, type CorpusSign } from './signs/corpus-signs.js';
 import { Folder } from './store/folder.js';
 import { findManifest, type Manifest } from './store/manifest.js';
 import { writeFailure } from './store/write-failure.js';
@@ -29,7 +36,7 @@ export type CorpusOptions = z.input<typeof corpusOptions> & {
 };
 
 const embedArguments = corpusOptions.extend({
-  inputs: z.array(z.string()).min(1, 'must name at least one file'),
+  inputs: inputsOption,
   signal: signalOption,
   onEvent: z
     .custom<CorpusOptions['onEvent']>((value) => typeof value === 'function', 'must be a function')
@@ -50,14 +57,15 @@ export async function embedCorpus(
 ): Promise<Manifest | undefined> {
   const settings = validate(embedArguments, { ...options, inputs }, 'options');
   const { rank = 0, worldSize = 1, skipErrors, signal, onEvent = () => undefined } = settings;
-  checkSettings(settings, inputs);
+  checkRanks(settings);
+  const reading = readOptionsOf(settings, inputs);
   const folder = new Folder(settings.out);
   // Opening the run reports a folder that cannot be read. The plan goes once there is a manifest, so it is read first.
   const begun =
     (await folder.readPlan().catch(() => undefined)) ??
     (await findManifest(folder.path).catch(() => undefined));
   const tokun = await modelFor(loaded, begun?.model);
-  const spec = specOf(tokun.info, settings, await isLegacy(folder, begun));
+  const spec = specOf(tokun.info, settings, reading, await readerFor(folder, begun));
   const { sources, leftOut } = await findFiles(inputs, settings.out, rulesOf(spec));
   const { redis } = settings;
   const queue = redis ? { redis, ...(await import('./queue/dispatch.js')) } : undefined;
@@ -65,14 +73,14 @@ export async function embedCorpus(
     const planned = new AbortController();
     const onRequest = (helpers: number): void =>
       queue?.inviteWorkers(folder, helpers, queue.redis, planned.signal);
-    const opened = await openRun(folder, spec, sources, { skipErrors, signal, onEvent, onRequest }).finally(
-      () => planned.abort(),
-    );
+    const onSigns = (signs: CorpusSign[]): void => void checkSigns(signs, settings);
+    const planning = { skipErrors, signal, onEvent, onSigns, onRequest };
+    const opened = await openRun(folder, spec, sources, planning).finally(() => planned.abort());
     if ('shards' in opened) return await checkPresent(folder.name, opened);
 
     const run = { tokun, folder, plan: opened, signal };
     const left = await folder.unfinished(opened.tasks);
-    await announce(run, left, leftOut, settings.skipDiskCheck, onEvent);
+    await announce(run, left, leftOut, settings, onEvent);
     const mine = left.filter(({ number }) => number % worldSize === rank);
     const tracker = trackProgress(mine, onEvent);
     try {
@@ -95,44 +103,30 @@ async function modelFor(tokun: Tokun, begunWith: string | undefined): Promise<To
   return known ? tokun.forModel(known.model) : tokun;
 }
 
-/** What tokun 0.1 began goes on by its rules, unless a bad record stopped it before it had made anything. */
-async function isLegacy(folder: Folder, begun: CorpusSpec | undefined): Promise<boolean> {
-  if (!begun || begun.reader !== undefined) return false;
-  return (await folder.stoppedBy()) === undefined || (await folder.contents()).length > 0;
+/** A run goes on by the rules that began it, unless a bad record stopped it before it had made anything. */
+async function readerFor(folder: Folder, begun: CorpusSpec | undefined): Promise<CorpusSpec['reader']> {
+  if (!begun) return LATEST_READER;
+  const isStopped = (await folder.stoppedBy()) !== undefined;
+  return isStopped && (await folder.contents()).length === 0 ? LATEST_READER : begun.reader;
 }
 
-function checkSettings(settings: CorpusSettings, inputs: readonly string[]): void {
-  const { rank, worldSize, redis, noHeader, headerRow, literalQuotes, backslashEscapes } = settings;
-  const problem = [
+function checkRanks({ rank, worldSize, redis }: CorpusSettings): void {
+  refuseSettings([
     (rank === undefined) !== (worldSize === undefined) && '`rank` and `worldSize` go together.',
     rank !== undefined && rank >= (worldSize ?? 1) && '`rank` counts from 0, and must be below `worldSize`.',
     rank !== undefined && redis !== undefined && 'Use `rank` or `redis`, not both.',
-    noHeader && headerRow !== undefined && 'Use `noHeader` or `headerRow`, not both.',
-    literalQuotes && backslashEscapes && 'Use `literalQuotes` or `backslashEscapes`, not both.',
-    inputs.filter((name) => name === STDIN).length > 1 && 'Standard input can be read only once.',
-  ].find(Boolean);
-  if (problem) throw new TokunError('invalid_setting', problem);
+  ]);
 }
 
 function specOf(
   { model, int8Scale, tokenCharacters }: TokunInfo,
-  settings: CorpusSettings,
-  legacy: boolean,
+  { dtype, align }: CorpusSettings,
+  options: ReadOptions,
+  reader: CorpusSpec['reader'],
 ): CorpusSpec {
-  const { dtype, encoding, align, field = [] } = settings;
-  // Python's utf-8-sig drops a byte-order mark, as every encoding here does.
-  const charset = encoding && charsetName(encoding.replace(/^(utf[-_]?8)[-_]sig$/i, '$1'));
-  const options = readOptions.parse({
-    ...settings,
-    ...namedFields([field].flat()),
-    encoding: charset,
-    // Off is the same as not given.
-    noHeader: settings.noHeader || undefined,
-    backslashEscapes: settings.backslashEscapes || undefined,
-  });
   const scale = dtype === 'int8' ? int8Scale : undefined;
-  // A worker of tokun 0.1 must refuse a plan that it would read by other rules.
-  const [format, reader] = legacy ? [CORPUS_FORMATS[0], undefined] : ([CORPUS_FORMATS[1], READER] as const);
+  // A worker of tokun 0.1 must refuse a plan that it would read by other rules. One of 0.2 goes by `reader`.
+  const format = CORPUS_FORMATS[reader === undefined ? 0 : 1];
   return { format, model, dim: DIM, dtype, scale, tokenCharacters, ...alignField(align), options, reader };
 }
 
@@ -140,11 +134,19 @@ function specOf(
 async function announce(
   { folder, plan }: Run,
   left: Task[],
-  leftOut: string[],
-  skipDiskCheck: boolean,
+  leftOut: Omission[],
+  settings: CorpusSettings,
   onEvent: (event: CorpusEvent) => void,
 ): Promise<void> {
-  const outputOf = (tasks: Task[]): number => estimate(tasks, 'tokens') * DIM * bytesPerValue(plan.dtype);
+  const outputOf = (tasks: Task[]): number =>
+    outputBytes(
+      tasks.flatMap(({ pieces }) => pieces),
+      plan.dtype,
+    );
+  const inArchives = (plan.leftOut ?? []).map((each) =>
+    typeof each === 'string' ? { name: each, reason: NOT_DATA } : each,
+  );
+  const omissions = [...leftOut, ...inArchives];
   const { bavail, bsize, blocks } = await statfs(folder.path);
   const freeBytes = blocks > 0 ? bavail * bsize : Infinity; // some network file systems report nothing
   onEvent({
@@ -157,13 +159,15 @@ async function announce(
       field,
       ...(jsonTable?.form === 'records' && { recordsKey: jsonTable.members[0].key }),
     })),
-    leftOut: [...leftOut, ...(plan.leftOut ?? [])],
+    leftOut: omissions.map(({ name }) => name),
+    omissions,
+    signs: checkSigns(plan.signs ?? [], settings),
     tasks: plan.tasks.length,
     tasksLeft: left.length,
     outputBytes: outputOf(plan.tasks),
     freeBytes,
   });
-  if (skipDiskCheck || outputOf(left) <= freeBytes) return;
+  if (settings.skipDiskCheck || outputOf(left) <= freeBytes) return;
   throw new TokunError(
     'disk_full',
     `${JSON.stringify(folder.name)} needs about ${formatBytes(outputOf(left))} more, and its disk has ${formatBytes(freeBytes)} free. ` +

@@ -1,14 +1,15 @@
 // The inputs, shared out into tasks. The same inputs and options give the same plan anywhere.
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { DTYPES } from '../pipeline/dtypes.js';
+import { bytesPerValue, DTYPES, type Dtype } from '../pipeline/dtypes.js';
+import { DIM } from '../pipeline/embeddings.js';
 import { readOptions, type ReadOptions } from './options.js';
 import type { Source } from './read/find-files.js';
 import { inputSchema, pieceSchema, type Input, type Piece, type ReadRules } from './read/input.js';
+import { omissionSchema } from './read/layouts/table.js';
+import { signSchema } from './signs/corpus-signs.js';
 
 export const CORPUS_FORMATS = ['tokun-corpus/1', 'tokun-corpus/2'] as const;
-
-export const READER = 2;
 
 const taskSchema = z.object({
   /** Its place in the plan. */
@@ -30,8 +31,8 @@ export const specSchema = z.object({
   /** Absent for fixed cuts. */
   align: z.literal('words').optional(),
   options: readOptions,
-  /** Which rules the inputs are read by. It is absent for those of tokun 0.1. */
-  reader: z.literal(READER).optional(),
+  /** Which edition of the rules the inputs are read by. It is absent for that of tokun 0.1. */
+  reader: z.literal([2, 3]).optional(),
 });
 export type CorpusSpec = z.output<typeof specSchema>;
 
@@ -40,8 +41,9 @@ export const planSchema = specSchema.extend({
   skipErrors: z.boolean(),
   /** The files that the inputs came from. Without them, each input is one. */
   sources: z.array(inputSchema.pick({ path: true, stamp: true })).optional(),
-  /** The members of archives that are not their data. */
-  leftOut: z.array(z.string()).optional(),
+  /** The members of archives that are not their data. tokun 0.2 gave only their names. */
+  leftOut: z.array(z.union([z.string(), omissionSchema])).optional(),
+  signs: z.array(signSchema).optional(),
   inputs: z.array(inputSchema),
   tasks: z.array(taskSchema),
 });
@@ -49,17 +51,15 @@ export type Plan = z.output<typeof planSchema>;
 
 /** How a run's inputs are read. */
 export function rulesOf({ options, reader }: CorpusSpec): ReadRules {
-  return { ...options, legacy: reader === undefined };
+  return { ...options, reader: reader ?? 1 };
 }
 
 /** A finished folder gets the first format that can describe it, so that older versions open all that they can. */
 export function formatOf({ align, options, inputs }: Plan): CorpusSpec['format'] {
-  const isOld = ({
-    format,
-    compression = 'gzip',
-  }: Partial<Pick<Input, 'compression'>> & { format?: string }): boolean =>
-    format !== 'arrow' && (compression === 'gzip' || compression === 'zstd');
-  return CORPUS_FORMATS[!align && isOld(options) && inputs.every(isOld) ? 0 : 1];
+  const isOld = ({ format, compression = 'gzip' }: { format?: string; compression?: string }): boolean =>
+    format !== 'arrow' && format !== 'wet' && (compression === 'gzip' || compression === 'zstd');
+  const fitsFirst = !align && !options.keep && isOld(options) && inputs.every(isOld);
+  return CORPUS_FORMATS[fitsFirst ? 0 : 1];
 }
 
 /** Small enough to give 64 tasks or more, and a power of two, so that mending a record rarely changes it. */
@@ -104,7 +104,13 @@ export function makeTasks(spec: CorpusSpec, inputs: Input[], pieces: Piece[][], 
   });
 }
 
-/** About how much input the tasks have, or how many tokens they will give. */
-export function estimate(tasks: Task[], unit: 'bytes' | 'tokens'): number {
-  return tasks.reduce((sum, { pieces }) => pieces.reduce((sum, piece) => sum + piece[unit], sum), 0);
+/** About how much input a task has. */
+export function inputBytes({ pieces }: Task): number {
+  return pieces.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+/** About how much disk the pieces' shards will take. */
+export function outputBytes(pieces: Piece[], dtype: Dtype): number {
+  const tokenBytes = DIM * bytesPerValue(dtype);
+  return pieces.reduce((sum, { tokens, extraBytes = 0 }) => sum + tokens * tokenBytes + extraBytes, 0);
 }

@@ -13,6 +13,8 @@ export interface Span {
   /** Undefined for the whole file. */
   offset?: number;
   bytes: number;
+  /** Given if what `path` names is only in memory. */
+  memory?: Buffer;
 }
 
 /** The bytes of a file or a pipe, from `start` up to `end`. */
@@ -26,19 +28,21 @@ export async function* readBlocks(path: string, start = 0, end = Infinity): Byte
 }
 
 /** The bytes of a span, from `start`. */
-export function readSpan({ path, offset, bytes }: Span, start = 0): ByteStream {
+export function readSpan({ path, offset, bytes, memory }: Span, start = 0): ByteStream {
+  if (memory) return new BlockReader(oneBlock(memory.subarray(offset! + start, offset! + bytes))).rest();
   return offset === undefined ? readBlocks(path, start) : readBlocks(path, offset + start, offset + bytes);
 }
 
 /** A span that is open, for formats that are not read from start to end. */
 export class OpenSpan {
   private constructor(
-    private readonly handle: FileHandle,
+    private readonly source: FileHandle | Buffer,
     private readonly offset: number,
     readonly bytes: number,
   ) {}
 
-  static async open({ path, offset = 0, bytes }: Span): Promise<OpenSpan> {
+  static async open({ path, offset = 0, bytes, memory }: Span): Promise<OpenSpan> {
+    if (memory) return new OpenSpan(memory, offset, bytes);
     const handle = await open(path).catch((error: unknown) => Promise.reject(fileError('read', path, error)));
     return new OpenSpan(handle, offset, bytes);
   }
@@ -47,7 +51,9 @@ export class OpenSpan {
   async read(start: number, end: number): Promise<Buffer<ArrayBuffer>> {
     if (!(start >= 0 && start <= end && end <= this.bytes)) throw new Error('it is cut off');
     const bytes = Buffer.allocUnsafeSlow(end - start);
-    const { bytesRead } = await this.handle.read(bytes, 0, bytes.length, this.offset + start);
+    const bytesRead = Buffer.isBuffer(this.source)
+      ? this.source.copy(bytes, 0, this.offset + start)
+      : (await this.source.read(bytes, 0, bytes.length, this.offset + start)).bytesRead;
     if (bytesRead < bytes.length) throw new Error('it is cut off');
     return bytes;
   }
@@ -57,8 +63,8 @@ export class OpenSpan {
     for (let at = start; at < end; at += BLOCK_BYTES) yield this.read(at, Math.min(at + BLOCK_BYTES, end));
   }
 
-  close(): Promise<void> {
-    return this.handle.close();
+  async close(): Promise<void> {
+    if (!Buffer.isBuffer(this.source)) await this.source.close();
   }
 }
 
@@ -103,11 +109,10 @@ export class BlockReader {
 
   /** All that is left, or `count` bytes of it, in blocks of one size however the source cut it. */
   async *rest(count = Infinity): ByteStream {
-    for (
-      let block;
-      (block = await this.take(Math.min(count, BLOCK_BYTES))).length > 0;
-      count -= block.length
-    ) {
+    for (let left = count; left > 0;) {
+      const block = await this.take(Math.min(left, BLOCK_BYTES));
+      if (block.length === 0) return;
+      left -= block.length;
       yield block;
     }
   }

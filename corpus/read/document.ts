@@ -9,6 +9,25 @@ export interface Content {
   text: Text;
   /** As JSON. */
   id?: string;
+  /** The fields to keep, as a JSON object. */
+  kept?: string;
+  /** What it was made of, if the rules ask for that. */
+  record?: Record<string, unknown>;
+}
+
+/** The text of a value that is a string, in whatever way its format holds strings. */
+export type ReadString = (value: unknown) => Text | undefined;
+
+/** For formats whose strings are Texts. */
+export const readPlain: ReadString = (value) => {
+  if (typeof value === 'string') return value;
+  const isParts = typeof value === 'object' && value !== null && Object.hasOwn(value, Symbol.iterator);
+  return isParts ? (value as Text) : undefined;
+};
+
+/** A text as one string. */
+export function wholeText(text: Text): string {
+  return typeof text === 'string' ? text : [...text].join('');
 }
 
 interface Place {
@@ -34,7 +53,7 @@ export class Problem extends Error {}
 export class Runaway extends Problem {}
 
 export const PART_BYTES = 1 << 18;
-/** Of a line of ids.jsonl. */
+/** Of a line of ids.jsonl or kept.jsonl. */
 export const MAX_ID_BYTES = 2 ** 24;
 
 /** The error that stops a run at a bad record. */
@@ -65,8 +84,8 @@ export function tooLong(limit: number): string {
 }
 
 /** Refuses an id that a shard's reader would. JSON spells a byte in at most six. */
-export function checkIdSize(bytes: Uint8Array): void {
-  if (bytes.length > MAX_ID_BYTES / 8) throw new Problem('has an id of over 2 MiB');
+export function checkIdSize(id: Uint8Array | string): void {
+  if (id.length > MAX_ID_BYTES / 8) throw new Problem('has an id of over 2 MiB');
 }
 
 /** Valid UTF-8 as text. */

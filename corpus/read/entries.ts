@@ -3,26 +3,22 @@ import { isUtf8 } from 'node:buffer';
 import { readSpan, sliceBlocks, type ByteStream, type Span } from './blocks.js';
 import { Allowance, decompress } from './containers/decompress.js';
 import { Problem, Runaway, type Entry } from './document.js';
+import { editionOf } from './editions.js';
 import { toUtf8 } from './encodings/transcode.js';
 import { readFrames, type Frame, type Syntax } from './formats/frames.js';
 import type { OpenText } from './formats/json-forms.js';
 import { openJsonTable } from './formats/json-table.js';
-import { selectionOf, syntaxOf, type Input, type Piece, type Reading, type ReadRules } from './input.js';
+import { selectionOf, syntaxOf, type Input, type Cut, type Reading, type ReadRules } from './input.js';
 
 /** Yields them a block at a time. */
-export async function* readPiece(input: Input, piece: Piece, rules: ReadRules): AsyncIterable<Entry[]> {
+export async function* readPiece(input: Input, piece: Cut, rules: ReadRules): AsyncIterable<Entry[]> {
   const maxBytes = rules.maxRecordBytes;
   if (input.problem) {
     yield [{ line: 1, bytes: piece.bytes, problem: input.problem }];
   } else if (input.format === 'parquet' || input.format === 'arrow') {
     yield* (await import('./formats/columns.js')).readColumns(input, piece, rules);
   } else if (input.jsonTable) {
-    const { frames, syntax } = openJsonTable(
-      input.jsonTable,
-      textOpener(input, input, rules),
-      selectionOf(input, rules),
-      maxBytes,
-    );
+    const { frames, syntax } = openTable(input, input, rules);
     yield* parseFrames(frames, syntax, input.encoding);
   } else {
     const blocks = sliceBlocks(readText(input, input, rules, piece.seek), piece.skip, piece.count);
@@ -30,6 +26,12 @@ export async function* readPiece(input: Input, piece: Piece, rules: ReadRules): 
     const extent = { line: piece.line, maxBytes, toEnd: piece.count === undefined };
     yield* parseFrames(readFrames(blocks, syntax, extent), syntax, input.encoding);
   }
+}
+
+/** The rows of a file whose reading has a `jsonTable`. */
+export function openTable(span: Span, reading: Reading, rules: ReadRules): ReturnType<typeof openJsonTable> {
+  const open = textOpener(span, reading, rules);
+  return openJsonTable(reading.jsonTable!, open, selectionOf(reading, rules), rules.maxRecordBytes);
 }
 
 /** A file as UTF-8, from its byte `seek`. Throws a Problem where compressed data is bad. */
@@ -40,7 +42,7 @@ export function readText(
   seek = 0,
 ): ByteStream {
   const bytes = decompress(readSpan(span, seek), compression);
-  const isLimited = compression && !rules.legacy;
+  const isLimited = compression && editionOf(rules).limitsExpansion;
   return toUtf8(isLimited ? new Allowance(span.bytes, rules.maxExpansion).meter(bytes) : bytes, encoding);
 }
 
@@ -53,7 +55,7 @@ export function textOpener(span: Span, reading: Reading, rules: ReadRules): Open
 }
 
 /** `encoding` is what the file was in, for messages. */
-export async function* parseFrames(
+async function* parseFrames(
   blocks: AsyncIterable<Frame[]>,
   syntax: Syntax,
   encoding: string,
@@ -72,7 +74,7 @@ export async function* parseFrames(
           throw new Problem(`is not valid ${encoding.toUpperCase()} (\`encoding\` names another encoding)`);
         }
         const content = syntax.parse(frame.bytes, frame.last);
-        if (content) entries.push({ line, bytes, text: content.text, id: content.id });
+        if (content) entries.push({ line, bytes, ...content });
       } catch (error) {
         if (!(error instanceof Problem)) throw error;
         const records = error instanceof Runaway ? (syntax.countRecords?.(frame.bytes) ?? 1) : 1;

@@ -7,9 +7,9 @@ import { z } from 'zod';
 import { fileError } from '../../io/files.js';
 import { TokunError } from '../../pipeline/errors.js';
 import type { Span } from './blocks.js';
-import { findLeftOut } from './containers/dataset-files.js';
 import { filesMatching, filesUnder } from './containers/walk.js';
 import type { ReadRules } from './input.js';
+import { EXCLUDED, excluder, findLeftOut, type Omission } from './layouts/table.js';
 
 export const STDIN = '-';
 
@@ -17,6 +17,8 @@ export const STDIN = '-';
 export const sourceSchema = z.object({
   name: z.string(),
   path: z.string(),
+  /** The folder or glob that it was found by. */
+  origin: z.string().optional(),
   /** Undefined for stdin or a pipe, which can be read only once. */
   file: z.object({ size: z.int(), stamp: z.string() }).optional(),
 });
@@ -25,21 +27,27 @@ export type Source = z.output<typeof sourceSchema>;
 export interface Found {
   sources: Source[];
   /** The files of folders that are not their data. */
-  leftOut: string[];
+  leftOut: Omission[];
 }
 
 /** Folders and globs are read without hidden files, and without whatever is in `out`. */
-export async function findFiles(patterns: readonly string[], out: string, rules: ReadRules): Promise<Found> {
+export async function findFiles(
+  patterns: readonly string[],
+  out: string | undefined,
+  rules: ReadRules,
+): Promise<Found> {
   const found: Found = { sources: [], leftOut: [] };
   for (const pattern of patterns) {
     const stats = pattern === STDIN ? undefined : await stat(pattern).catch(() => undefined);
-    const isOne = stats ? !stats.isDirectory() : !isDynamicPattern(pattern);
-    const names = isOne ? [pattern] : await expand(pattern, stats !== undefined, resolve(out) + sep);
-    const accessories =
-      stats?.isDirectory() && !rules.legacy ? await accessoriesIn(pattern, names, rules) : undefined;
+    if (stats ? !stats.isDirectory() : !isDynamicPattern(pattern)) {
+      found.sources.push(await sourceOf(pattern));
+      continue;
+    }
+    const { names, reasonFor } = await (stats ? listFolder : listGlob)(pattern, out, rules);
     for (const name of names) {
-      if (accessories?.has(name)) found.leftOut.push(name);
-      else found.sources.push(await sourceOf(name));
+      const reason = reasonFor(name);
+      if (reason) found.leftOut.push({ name, reason });
+      else found.sources.push({ ...(await sourceOf(name)), origin: pattern });
     }
   }
   return found;
@@ -76,22 +84,35 @@ export async function statOf(path: string): Promise<Stats> {
   return stat(path).catch((error: unknown) => Promise.reject(fileError('read', path, error)));
 }
 
-async function accessoriesIn(folder: string, names: string[], { format }: ReadRules): Promise<Set<string>> {
-  const paths = names.map((name) => relative(folder, name).replaceAll(sep, '/'));
+interface Listed {
+  names: string[];
+  /** Why a file is left out, if it is. */
+  reasonFor: (name: string) => string | undefined;
+}
+
+async function listFolder(folder: string, out: string | undefined, rules: ReadRules): Promise<Listed> {
+  const hidden: string[] = [];
+  const names = outside(out, await filesUnder(folder, hidden));
+  if (names.length === 0) throw new TokunError('file_error', `${JSON.stringify(folder)} holds no files.`);
+  const pathOf = (name: string): string => relative(folder, name).replaceAll(sep, '/');
   const locate = async (path: string): Promise<Span> => ({
     path: join(folder, path),
     bytes: (await statOf(join(folder, path))).size,
   });
-  const leftOut = await findLeftOut({ name: folder, paths, locate }, format === 'text');
-  return new Set(names.filter((_, i) => leftOut.has(paths[i])));
+  const listing = { name: folder, paths: names.map(pathOf), hidden: hidden.map(pathOf), locate };
+  const reasons = await findLeftOut({ ...listing, kind: 'folder' }, rules);
+  return { names, reasonFor: (name) => reasons.get(pathOf(name)) };
 }
 
-async function expand(pattern: string, isFolder: boolean, excluded: string): Promise<string[]> {
-  const found = await (isFolder ? filesUnder(pattern) : filesMatching(pattern));
-  const names = found.filter((name) => !resolve(name).startsWith(excluded)).sort();
-  if (names.length > 0) return names;
-  throw new TokunError(
-    'file_error',
-    `${JSON.stringify(pattern)} ${isFolder ? 'holds' : 'matches'} no files.`,
-  );
+async function listGlob(pattern: string, out: string | undefined, rules: ReadRules): Promise<Listed> {
+  const names = outside(out, await filesMatching(pattern));
+  if (names.length === 0) throw new TokunError('file_error', `${JSON.stringify(pattern)} matches no files.`);
+  const isExcluded = excluder(rules);
+  return { names, reasonFor: (name) => (isExcluded(name) ? EXCLUDED : undefined) };
+}
+
+/** In order. */
+function outside(out: string | undefined, names: string[]): string[] {
+  const excluded = out === undefined ? undefined : resolve(out) + sep;
+  return names.filter((name) => !excluded || !resolve(name).startsWith(excluded)).sort();
 }

@@ -4,16 +4,19 @@ import type { Align } from '../../pipeline/align.js';
 import type { ReadOptions } from '../options.js';
 import { csvSyntax, tableSchema } from './formats/csv.js';
 import { COMPRESSIONS } from './containers/decompress.js';
-import { DEFAULT_FIELD, type Selection } from './formats/fields.js';
+import { editionOf, type Reader } from './editions.js';
+import { DEFAULT_FIELD } from './formats/fields.js';
 import type { Syntax } from './formats/frames.js';
 import { jsonTableSchema } from './formats/json-forms.js';
 import { JSON_LAYOUTS, jsonSyntax } from './formats/json.js';
-import { TEXT_SYNTAXES } from './formats/text.js';
+import type { Selection } from './formats/record.js';
+import { delimitedSyntax, TEXT_SYNTAXES } from './formats/text.js';
+import { wetSyntax } from './formats/wet.js';
 
 const count = z.int().min(0);
 
 const readingSchema = z.object({
-  format: z.enum(['text', 'json', 'csv', 'parquet', 'arrow']),
+  format: z.enum(['text', 'json', 'csv', 'parquet', 'arrow', 'wet']),
   compression: z.enum(COMPRESSIONS).optional(),
   encoding: z.string(),
   field: z.string().optional(),
@@ -28,7 +31,10 @@ const readingSchema = z.object({
 export type Reading = z.output<typeof readingSchema>;
 
 /** What the start of a text says of its records, and where they begin. */
-export type Structure = Pick<Reading, 'field' | 'fields' | 'layout' | 'table'> & { start: number };
+export type Structure = Pick<Reading, 'field' | 'fields' | 'layout' | 'table'> & {
+  start: number;
+  names?: string[];
+};
 
 export const inputSchema = readingSchema.extend({
   /** As the user gave it. A member of an archive has its path after the archive's name. */
@@ -59,15 +65,18 @@ export const pieceSchema = z.object({
   /** Estimates. */
   bytes: count,
   tokens: count,
+  /** Of the index, the ids and the kept fields. */
+  extraBytes: count.optional(),
 });
 export type Piece = z.output<typeof pieceSchema>;
+/** A piece whose output has not been estimated. */
+export type Cut = Omit<Piece, 'tokens' | 'extraBytes'>;
 
 export interface ReadRules extends ReadOptions {
-  /**
-   * For a folder that tokun 0.1 began, whose inputs must be read as it read them: with no archives, lists, chats
-   * or JSON tables, every file of a folder, and no doubts about a header or an encoding.
-   */
-  legacy?: boolean;
+  /** Which edition of the rules. By default the latest. */
+  reader?: Reader;
+  /** Whether each document comes with its record, to be looked at for signs. */
+  withRecords?: boolean;
 }
 
 export interface SurveyRules extends ReadRules {
@@ -88,23 +97,28 @@ export function namedFields(fields: string[]): Pick<Reading, 'field' | 'fields'>
 }
 
 /** Which fields of a file's records make its documents. */
-export function selectionOf(reading: Reading, { join = '\n', legacy }: ReadRules): Selection {
-  return { fields: reading.fields ?? [reading.field ?? DEFAULT_FIELD], join, stringsOnly: legacy };
+export function selectionOf(reading: Reading, rules: ReadRules): Selection {
+  const { join = '\n', idField, keep, literalStrings, withRecords } = rules;
+  const fields = reading.fields ?? [reading.field ?? DEFAULT_FIELD];
+  return { fields, join, idField, keep, literalStrings, withRecords, edition: editionOf(rules) };
+}
+
+/** The fields that a record may lack, but that some record must have. */
+export function askedFields(reading: Reading, rules: ReadRules): string[] {
+  const isSparse = editionOf(rules).allowsSparseFields && reading.format !== 'text';
+  const texts = reading.jsonTable ? reading.fields : rules.fields;
+  return [(isSparse && texts) || [], rules.idField ?? [], rules.keep ?? []].flat();
 }
 
 /** How to find and parse the records of a text. */
 export function syntaxOf(reading: Reading, rules: ReadRules): Syntax {
   const { format, layout, table } = reading;
   const selection = selectionOf(reading, rules);
-  if (table) return csvSyntax(table, selection.join);
+  if (table) return csvSyntax(table, selection);
   if (layout) return jsonSyntax(layout, selection);
-  return TEXT_SYNTAXES[format === 'text' ? rules.split : 'line']; // a table with no header is blank
-}
-
-/** Cut at words, English has about this many characters in a token. */
-const WORD_CHARACTERS = 6;
-
-/** A guess, for text that has not been sampled. */
-export function tokensPerCharacter({ tokenCharacters, align }: SurveyRules): number {
-  return 1 / Math.min(tokenCharacters, align === 'words' ? WORD_CHARACTERS : Infinity);
+  if (format === 'wet') return wetSyntax(selection);
+  if (format !== 'text') return TEXT_SYNTAXES.line; // a table with no header is blank
+  return rules.delimiterLine === undefined
+    ? TEXT_SYNTAXES[rules.split]
+    : delimitedSyntax(rules.delimiterLine);
 }

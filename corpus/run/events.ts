@@ -1,6 +1,8 @@
 // What a run reports as it goes.
-import { estimate, type Task } from '../plan.js';
+import { inputBytes, type Task } from '../plan.js';
 import type { Input } from '../read/input.js';
+import type { Omission } from '../read/layouts/table.js';
+import type { CorpusSign } from '../signs/corpus-signs.js';
 
 /** Another run on the same folder, a worker to connect, or Redis to answer. */
 type Holdup = 'run' | 'workers' | 'redis';
@@ -18,10 +20,14 @@ export type CorpusEvent =
       inputs: PlannedInput[];
       /** The files of folders and archives that are not their data, such as a README. */
       leftOut: string[];
+      /** The same files, each with the reason. */
+      omissions: Omission[];
+      /** Reasons to think that the inputs are misread, but for those that the options accept. */
+      signs: CorpusSign[];
       tasks: number;
       /** Fewer than `tasks` when the run resumes. */
       tasksLeft: number;
-      /** An estimate, from the first records of each input. */
+      /** An estimate, from a sample of each input. */
       outputBytes: number;
       freeBytes: number;
     }
@@ -38,7 +44,7 @@ export interface Tracker {
 }
 
 export function trackProgress(tasks: Task[], onEvent: (event: CorpusEvent) => void): Tracker {
-  const sizeOf = (task: Task): number => estimate([task], 'bytes') + 1; // so that only its end completes it
+  const sizeOf = (task: Task): number => inputBytes(task) + 1; // so that only its end completes it
   const total = tasks.reduce((sum, task) => sum + sizeOf(task), 0);
   const reached = new Map<Task, number>();
   let done = 0;

@@ -2,7 +2,9 @@
 import { createHash } from 'node:crypto';
 import { rename } from 'node:fs/promises';
 import { chooseTaskBytes, makeTasks, rulesOf, type CorpusSpec, type Plan } from '../plan.js';
+import { LATEST_READER } from '../read/editions.js';
 import type { Source } from '../read/find-files.js';
+import { checkFields, findSigns, type CorpusSign } from '../signs/corpus-signs.js';
 import type { Folder } from '../store/folder.js';
 import type { Lease } from '../store/lease.js';
 import type { CorpusEvent } from './events.js';
@@ -10,6 +12,8 @@ import { surveyAll, type SurveyListener } from './surveys.js';
 
 export interface PlanOptions extends Pick<SurveyListener, 'signal' | 'onRequest'> {
   skipErrors: boolean;
+  /** May throw, before there is a plan that the folder would hold to. */
+  onSigns: (signs: CorpusSign[]) => void;
   onEvent: (event: CorpusEvent) => void;
 }
 
@@ -25,13 +29,20 @@ export async function makePlan(
   lease: Lease,
   spec: CorpusSpec,
   sources: Source[],
-  { skipErrors, signal, onEvent, onRequest }: PlanOptions,
+  { skipErrors, signal, onEvent, onSigns, onRequest }: PlanOptions,
 ): Promise<Draft> {
   const taskBytes = chooseTaskBytes(sources, spec.options);
   const { tokenCharacters, align } = spec;
   const rules = { ...rulesOf(spec), taskBytes, skipErrors, tokenCharacters, align };
   const onProgress = (done: number, total: number): void => onEvent({ type: 'planning', done, total });
   const contents = await surveyAll(folder, lease, sources, rules, { signal, onProgress, onRequest });
+
+  const examined = contents.flatMap(({ inputs }, i) =>
+    inputs.map((found) => ({ ...found, origin: sources[i].origin ?? sources[i].name })),
+  );
+  checkFields(examined, rules);
+  const signs = findSigns(examined, rules);
+  onSigns(signs);
 
   const copies: [from: string, to: string][] = [];
   for (const { inputs } of contents) {
@@ -45,18 +56,15 @@ export async function makePlan(
     copies.push([first.path, kept]);
     for (const { input } of inputs) input.path = kept;
   }
-  const surveyed = contents.flatMap(({ inputs }) => inputs);
-  const inputs = surveyed.map(({ input }) => input);
-  const tasks = makeTasks(
-    spec,
-    inputs,
-    surveyed.map(({ pieces }) => pieces),
-    taskBytes,
-  );
+  const inputs = examined.map(({ input }) => input);
+  const pieces = examined.map((found) => found.pieces);
+  const tasks = makeTasks(spec, inputs, pieces, taskBytes);
   const stamps = sources.map(({ path, file }) => ({ path, stamp: file?.stamp ?? '' }));
-  const leftOut = contents.flatMap(({ leftOut }) => leftOut);
+  const omissions = contents.flatMap(({ leftOut }) => leftOut);
+  // A worker of an earlier release must still be able to read the plan of a run that it began.
+  const leftOut = spec.reader === LATEST_READER ? omissions : omissions.map(({ name }) => name);
   return {
-    plan: { ...spec, taskBytes, skipErrors, sources: stamps, leftOut, inputs, tasks },
+    plan: { ...spec, taskBytes, skipErrors, sources: stamps, leftOut, signs, inputs, tasks },
     keepCopies: async () => void (await Promise.all(copies.map(([from, to]) => rename(from, to)))),
   };
 }

@@ -80,14 +80,8 @@ function otherSpec(made: Plan | Manifest, spec: CorpusSpec, skipErrors: boolean)
   if (made.reader !== spec.reader) return 'another version of tokun';
   const skipping = 'skipped' in made ? made.skipped > 0 : made.skipErrors;
   if (skipping && !skipErrors) return 'other options (with `skipErrors`)';
-  const [before, now]: Partial<Record<string, string | string[] | number | boolean>>[] = [made, spec].map(
-    ({ dtype, align, options: { fields, ...options } }) => ({
-      dtype,
-      align,
-      ...options,
-      field: fields ?? options.field,
-    }),
-  );
+  const before = optionsOf(made);
+  const now = optionsOf(spec);
   const key = Object.keys({ ...before, ...now }).find(
     (key) => JSON.stringify(before[key]) !== JSON.stringify(now[key]),
   );
@@ -96,6 +90,16 @@ function otherSpec(made: Plan | Manifest, spec: CorpusSpec, skipErrors: boolean)
   if (value === undefined || value === false) return `other options (without \`${key}\`)`;
   const shown = [value].flat().map((each) => (/^[\w.-]+$/.test(String(each)) ? each : JSON.stringify(each)));
   return `other options (with \`${key}\`${value === true ? '' : ` ${shown.join(' and ')}`})`;
+}
+
+/** As the user gives them. */
+function optionsOf({
+  dtype,
+  align,
+  options,
+}: CorpusSpec): Partial<Record<string, string | string[] | number | boolean>> {
+  const { fields, ...others } = options;
+  return { dtype, align, ...others, field: fields ?? options.field };
 }
 
 /** By content, so inputs may be moved or copied. */
@@ -117,12 +121,23 @@ async function mend(folder: Folder, earlier: Plan, plan: Plan): Promise<boolean>
   if ((await liveLeases(folder.leases)).some((name) => !name.startsWith(PLAN_LEASE))) return false;
   const stopped = await folder.stoppedBy();
   // The options that mend a record, such as `encoding`, are not among these.
-  const kindOf = ({
-    model,
-    dtype,
-    align,
-    options: { split, field, fields, join, format, taskBytes },
-  }: Plan): string => JSON.stringify([model, dtype, align, split, field, fields, join, format, taskBytes]);
+  const kindOf = ({ model, dtype, align, options }: Plan): string => {
+    const { split, delimiterLine, field, fields, join, idField, keep, format, taskBytes } = options;
+    return JSON.stringify([
+      model,
+      dtype,
+      align,
+      split,
+      delimiterLine,
+      field,
+      fields,
+      join,
+      idField,
+      keep,
+      format,
+      taskBytes,
+    ]);
+  };
   const sameKind = kindOf(earlier) === kindOf(plan);
   const sameName = earlier.inputs.at(stopped ?? -1)?.name === plan.inputs.at(stopped ?? -1)?.name;
   const kept = new Set(earlier.tasks.filter(({ number, key }) => plan.tasks.at(number)?.key === key));

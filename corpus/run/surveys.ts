@@ -19,16 +19,18 @@ import { Lease, liveLeases, pause } from '../store/lease.js';
 /** Held to change the plan, or to write the manifest. */
 export const PLAN_LEASE = 'plan';
 
-const [REQUEST, CONTENTS] = ['request.json', 'contents.json'];
+const REQUEST = 'request.json';
+const CONTENTS = 'contents.json';
 const MAX_SHARE_FILES = 256;
 
+/** tokun 0.2 looks for `rules`, and so takes no share of a request that it would read by its own. */
 const requestSchema = z.object({
-  rules: readOptions.extend({
+  surveyRules: readOptions.extend({
     taskBytes: z.int(),
     tokenCharacters: z.int(),
     align: z.enum(ALIGNMENTS).optional(),
     skipErrors: z.boolean(),
-    legacy: z.boolean().optional(),
+    reader: z.literal([1, 2, 3]).optional(),
   }),
   shares: z.array(z.array(sourceSchema)),
 });
@@ -53,9 +55,9 @@ export async function surveyAll(
   { signal, onProgress, onRequest }: SurveyListener,
 ): Promise<Contents[]> {
   const shares = shareOut(sources, rules.taskBytes);
-  const request = { rules, shares, home: lease.folder };
+  const request = { surveyRules: rules, shares, home: lease.folder };
   if (shares.length > 1) {
-    await place(lease, join(lease.folder, REQUEST), { rules, shares });
+    await place(lease, join(lease.folder, REQUEST), { surveyRules: rules, shares });
     onRequest?.(shares.length - 1);
   }
 
@@ -146,7 +148,7 @@ async function surveyShare(
     for (const source of request.shares[number]) {
       // Another machine may have another file at that path.
       await checkUnchanged({ ...source, stamp: source.file?.stamp ?? '' });
-      contents.push(await surveySource(source, request.rules, { newFile, onRead }));
+      contents.push(await surveySource(source, request.surveyRules, { newFile, onRead }));
     }
     await writeFile(join(draft, CONTENTS), JSON.stringify(contents));
     await rename(draft, result).catch(async (error: unknown) => {

@@ -36,7 +36,10 @@ export async function runTask(
   const finished = await folder.receipts(task);
   if (finished.at(-1)?.last || (await folder.isFinished())) return;
   const resumeAt = finished.at(-1)?.entries ?? 0;
-  let [part, entries, bytesRead, shardBytes] = [finished.length, 0, 0, 0];
+  let part = finished.length;
+  let entries = 0;
+  let bytesRead = 0;
+  let shardBytes = 0;
 
   const open = async (): Promise<ShardWriter> => {
     await rm(folder.shardFolder(task, part), { recursive: true, force: true }); // a receipt for lost files
@@ -46,6 +49,7 @@ export async function runTask(
       tokun,
       dtype: plan.dtype,
       align: plan.align,
+      keep: plan.options.keep,
       signal,
       onBatch,
     });
@@ -70,7 +74,8 @@ export async function runTask(
           // Only a compressed file outgrows its task.
           if (shardBytes >= 2 * plan.taskBytes) {
             await commit(false);
-            [writer, shardBytes] = [await open(), 0];
+            writer = await open();
+            shardBytes = 0;
           }
           bytesRead += entry.bytes;
           if (entries++ < resumeAt) continue;

@@ -10,7 +10,7 @@ import { invalidFile, readJson } from './json-file.js';
 export const MANIFEST = 'manifest.json';
 export const SKIPPED = 'skipped.jsonl';
 export const WORK = '.work';
-export const SHARD_FILE = /^\d{5,}-\d{4,}\.(embeddings\.npy|index\.npy|ids\.jsonl)$/;
+export const SHARD_FILE = /^\d{5,}-\d{4,}\.(embeddings\.npy|index\.npy|(ids|kept)\.jsonl)$/;
 
 const count = z.int().min(0);
 
@@ -29,6 +29,7 @@ export const shardSchema = z.object({
   embeddings: fileSchema,
   index: fileSchema,
   ids: fileSchema.optional(),
+  kept: fileSchema.optional(),
 });
 export type Shard = z.output<typeof shardSchema>;
 
@@ -53,8 +54,8 @@ export const manifestSchema = specSchema.extend({
 });
 export type Manifest = z.output<typeof manifestSchema>;
 
-export function filesOf({ embeddings, index, ids }: Shard): StoredFile[] {
-  return ids ? [embeddings, index, ids] : [embeddings, index];
+export function filesOf({ embeddings, index, ids, kept }: Shard): StoredFile[] {
+  return [embeddings, index, ids, kept].filter((file) => file !== undefined);
 }
 
 export function totalsOf(shards: Shard[]): Record<keyof typeof counts, number> {

@@ -9,14 +9,21 @@ import { BlockReader, readBlocks } from '../read/blocks.js';
 import { MAX_ID_BYTES } from '../read/document.js';
 import { invalidFile } from './json-file.js';
 import type { Manifest, Shard, StoredFile } from './manifest.js';
-import { INDEX_ROW_BYTES, indexHeader, readIndexRow, type IndexRow } from './shard-index.js';
+import { indexHeader, indexRowBytes, readIndexRow, type IndexRow } from './shard-index.js';
 
 const SLICE_TOKENS = 1024;
 
 export interface Slice {
   embeddings: Float32Array;
-  /** On a document's last slice. `id` is JSON, and `length` is the whole document's. */
-  end?: { length: number; input: number; source: string; line: number; id: string | undefined };
+  /** On a document's last slice. `id` and `kept` are JSON, and `length` is the whole document's. */
+  end?: {
+    length: number;
+    input: number;
+    source: string;
+    line: number;
+    id: string | undefined;
+    kept?: string;
+  };
 }
 
 export async function* readShard(folder: string, manifest: Manifest, shard: Shard): AsyncIterable<Slice> {
@@ -24,7 +31,23 @@ export async function* readShard(folder: string, manifest: Manifest, shard: Shar
   const rowBytes = DIM * bytesPerValue(dtype);
   const unfit = ({ name }: StoredFile): Error => invalidFile(join(folder, name), 'does not fit the manifest');
   const open = ({ name }: StoredFile): BlockReader => new BlockReader(readBlocks(join(folder, name)));
-  const [embeddings, index, ids] = [open(shard.embeddings), open(shard.index), shard.ids && open(shard.ids)];
+  const embeddings = open(shard.embeddings);
+  const index = open(shard.index);
+  const ids = shard.ids && open(shard.ids);
+  const keptLines = shard.kept && open(shard.kept);
+  const hasKept = keptLines !== undefined;
+  /** The line of JSON from `start` up to `end`, which is by default the end of the file. */
+  const takeLine = async (
+    file: StoredFile,
+    reader: BlockReader,
+    start: number,
+    end = file.bytes,
+  ): Promise<string> => {
+    if (end < start || end - start > MAX_ID_BYTES) throw unfit(shard.index);
+    const json = (await reader.take(end - start)).toString().trim();
+    if (!isJson(json)) throw unfit(file);
+    return json;
+  };
   const checkHeader = async (
     file: StoredFile,
     reader: BlockReader,
@@ -36,44 +59,49 @@ export async function* readShard(folder: string, manifest: Manifest, shard: Shar
     }
   };
   const rowAt = async (document: number): Promise<IndexRow | undefined> =>
-    document < shard.documents ? readIndexRow(await index.take(INDEX_ROW_BYTES)) : undefined;
+    document < shard.documents ? readIndexRow(await index.take(indexRowBytes(hasKept))) : undefined;
 
   try {
     await checkHeader(shard.embeddings, embeddings, npyHeader(dtype, shard.tokens), shard.tokens * rowBytes);
-    await checkHeader(shard.index, index, indexHeader(shard.documents), shard.documents * INDEX_ROW_BYTES);
+    await checkHeader(
+      shard.index,
+      index,
+      indexHeader(shard.documents, hasKept),
+      shard.documents * indexRowBytes(hasKept),
+    );
     let first = 0;
     for (let document = 0, entry = await rowAt(0), next; entry; entry = next) {
       next = await rowAt(++document);
       const { row, tokens, length, source, line } = entry;
-      const idBytes = shard.ids ? (next?.id_offset ?? shard.ids.bytes) - entry.id_offset : 0;
       const fewest = tokensFor(length, tokenCharacters);
       const sound = row === first && length >= 0 && tokens >= fewest && tokens <= (align ? length : fewest);
-      if (
-        !sound ||
-        (first += tokens) > shard.tokens ||
-        !(source in inputs) ||
-        idBytes < 0 ||
-        idBytes > MAX_ID_BYTES
-      ) {
-        throw unfit(shard.index);
-      }
-      const id = (await ids?.take(idBytes))?.toString().trim();
-      if (id !== undefined && !isJson(id)) throw unfit(shard.ids!);
+      first += tokens;
+      if (!sound || first > shard.tokens || !(source in inputs)) throw unfit(shard.index);
+      const id = ids && (await takeLine(shard.ids!, ids, entry.id_offset, next?.id_offset));
+      const kept =
+        keptLines && (await takeLine(shard.kept!, keptLines, entry.kept_offset, next?.kept_offset));
+      if (kept !== undefined && !kept.startsWith('{"')) throw unfit(shard.kept!);
+      const end = {
+        length,
+        input: source,
+        source: inputs[source].name,
+        line,
+        id: id === 'null' ? undefined : id,
+        kept,
+      };
 
       for (let done = 0, last = false; !last; done += SLICE_TOKENS) {
         const count = Math.min(SLICE_TOKENS, tokens - done);
         last = done + count === tokens;
         yield {
           embeddings: dequantize(valuesOf(await embeddings.take(count * rowBytes), dtype), scale),
-          end: last
-            ? { length, input: source, source: inputs[source].name, line, id: id === 'null' ? undefined : id }
-            : undefined,
+          end: last ? end : undefined,
         };
       }
     }
     if (first !== shard.tokens) throw unfit(shard.index);
   } finally {
-    await Promise.all([embeddings.close(), index.close(), ids?.close()]);
+    await Promise.all([embeddings.close(), index.close(), ids?.close(), keptLines?.close()]);
   }
 }
 

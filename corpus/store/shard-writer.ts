@@ -5,14 +5,28 @@ import type { Align, Dtype, Tokun } from '../../index.js';
 import { bytesOf } from '../../io/bytes.js';
 import { npyHeader } from '../../io/npy.js';
 import { measureText, wholeTokens } from '../../pipeline/text.js';
-import type { Document } from '../read/document.js';
+import type { Document, Text } from '../read/document.js';
 import { SKIPPED, type Shard } from './manifest.js';
 import { OutputFile } from './output-file.js';
 import { indexHeader, writeIndexRows, type IndexRow } from './shard-index.js';
 
 const BATCHES_UNDER_WAY = 3;
+const MAX_BATCH_KEPT = 2 ** 22;
 
-type Files = Record<'embeddings' | 'index' | 'ids' | 'skipped', OutputFile>;
+type Files = Record<'embeddings' | 'index' | 'ids' | 'skipped', OutputFile> & { kept?: OutputFile };
+
+interface Batch {
+  texts: string[];
+  rows: IndexRow[];
+  /** Lines of JSON. */
+  ids: string;
+  kept: string;
+  skipped: string;
+  /** In tokens. */
+  size: number;
+}
+
+const emptyBatch = (): Batch => ({ texts: [], rows: [], ids: '', kept: '', skipped: '', size: 0 });
 
 export interface SkippedRecord {
   source: string;
@@ -26,6 +40,7 @@ export interface WriterOptions {
   tokun: Tokun;
   dtype: Dtype;
   align?: Align;
+  keep?: string[];
   signal?: AbortSignal;
   /** Hears of each batch that has been handed to the engine. */
   onBatch(): void;
@@ -35,8 +50,9 @@ export class ShardWriter {
   skipped = 0;
   private readonly counts = { documents: 0, characters: 0, tokens: 0 };
   private idBytes = 0;
+  private keptBytes = 0;
   private hasIds = false;
-  private batch = { texts: [] as string[], rows: [] as IndexRow[], ids: '', skipped: '', size: 0 };
+  private batch = emptyBatch();
   /** Each settles once its batch, and every one before it, is in the files. */
   private readonly writes: Promise<unknown>[] = [];
 
@@ -57,7 +73,11 @@ export class ShardWriter {
         `${path}.embeddings.npy`,
         npyHeader(options.dtype, 0).length,
       );
-      files.index = await OutputFile.create(`${path}.index.npy`, indexHeader(0).length);
+      files.index = await OutputFile.create(
+        `${path}.index.npy`,
+        indexHeader(0, options.keep !== undefined).length,
+      );
+      if (options.keep) files.kept = await OutputFile.create(`${path}.kept.jsonl`);
       files.ids = await OutputFile.create(`${path}.ids.jsonl`);
       files.skipped = await OutputFile.create(join(folder, SKIPPED));
     } catch (error) {
@@ -67,11 +87,20 @@ export class ShardWriter {
     return new ShardWriter(folder, name, files as Files, options);
   }
 
-  async add({ text, id, line }: Document, source: number): Promise<void> {
-    const { tokun, align } = this.options;
+  async add(document: Document, source: number): Promise<void> {
+    const { tokun, align, keep } = this.options;
+    const { text, id, line, kept = nothingKept(keep) } = document;
     const { tokenCharacters } = tokun.info;
-    const row = { row: this.counts.tokens, tokens: 0, length: 0, source, line, id_offset: this.idBytes };
-    for (const slice of typeof text === 'string' ? [text] : wholeTokens(text, tokenCharacters, align)) {
+    const row = {
+      row: this.counts.tokens,
+      tokens: 0,
+      length: 0,
+      source,
+      line,
+      id_offset: this.idBytes,
+      kept_offset: this.keptBytes,
+    };
+    for (const slice of this.slicesOf(text)) {
       const { length, tokens } = measureText(slice, tokenCharacters, align);
       row.length += length;
       row.tokens += tokens;
@@ -85,6 +114,10 @@ export class ShardWriter {
     this.batch.ids += `${id ?? 'null'}\n`;
     this.idBytes += Buffer.byteLength(id ?? 'null') + 1;
     this.hasIds ||= id !== undefined;
+    if (kept === undefined) return;
+    this.batch.kept += `${kept}\n`;
+    this.keptBytes += Buffer.byteLength(kept) + 1;
+    if (this.batch.kept.length > MAX_BATCH_KEPT) await this.flush();
   }
 
   async skip(record: SkippedRecord): Promise<void> {
@@ -96,16 +129,17 @@ export class ShardWriter {
   /** Hands the engine what has gathered. */
   async flush(): Promise<void> {
     const { tokun, dtype, align, signal } = this.options;
-    const { texts, rows, ids, skipped } = this.batch;
-    this.batch = { texts: [], rows: [], ids: '', skipped: '', size: 0 };
+    const { texts, rows, ids, kept, skipped } = this.batch;
+    this.batch = emptyBatch();
     const written = Promise.all([
       tokun.embedPacked(texts, { dtype, align, signal }),
       this.writes.at(-1),
     ]).then(([{ embeddings }]) =>
       Promise.all([
         this.files.embeddings.append(bytesOf(embeddings)),
-        this.files.index.append(writeIndexRows(rows)),
+        this.files.index.append(writeIndexRows(rows, this.files.kept !== undefined)),
         this.files.ids.append(Buffer.from(ids)),
+        this.files.kept?.append(Buffer.from(kept)),
         this.files.skipped.append(Buffer.from(skipped)),
       ]),
     );
@@ -119,12 +153,13 @@ export class ShardWriter {
     await this.writes.at(-1);
     // One after another, so that their syncs leave Node some threads for the next shard's writes.
     const embeddings = await this.files.embeddings.finish(npyHeader(this.options.dtype, this.counts.tokens));
-    const index = await this.files.index.finish(indexHeader(this.counts.documents));
+    const kept = await this.files.kept?.finish();
+    const index = await this.files.index.finish(indexHeader(this.counts.documents, kept !== undefined));
     const ids = this.hasIds ? await this.files.ids.finish() : undefined;
     if (this.skipped > 0) await this.files.skipped.finish();
     await this.close();
     if (!ids) await rm(join(this.folder, `${this.name}.ids.jsonl`));
-    return { ...this.counts, embeddings, index, ids };
+    return { ...this.counts, embeddings, index, ids, kept };
   }
 
   async close(): Promise<void> {
@@ -132,8 +167,28 @@ export class ShardWriter {
     await Promise.allSettled(Object.values(this.files).map((file) => file.close()));
   }
 
+  /** Whole tokens, and no more than a batch of them. Cut at words, every character may be a token. */
+  private slicesOf(text: Text): Iterable<string> {
+    const { tokun, align } = this.options;
+    const { tokenCharacters, maxBatchTokens } = tokun.info;
+    const most = align === 'words' ? maxBatchTokens : maxBatchTokens * tokenCharacters;
+    if (typeof text === 'string' && text.length <= most) return [text];
+    return wholeTokens(shortParts(text, most), tokenCharacters, align);
+  }
+
   /** Whether the batch is now full. A record with no tokens takes room too. */
   private grow(tokens: number): boolean {
     return (this.batch.size += tokens || 1) >= 4 * this.options.tokun.info.maxBatchTokens;
+  }
+}
+
+/** What is kept of a document that has no fields, as in plain text. */
+export function nothingKept(keep: string[] | undefined): string | undefined {
+  return keep && JSON.stringify(Object.fromEntries(keep.map((field) => [field, null])));
+}
+
+function* shortParts(text: Text, length: number): Iterable<string> {
+  for (const part of typeof text === 'string' ? [text] : text) {
+    for (let at = 0; at < part.length; at += length) yield part.slice(at, at + length);
   }
 }

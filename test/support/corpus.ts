@@ -24,11 +24,11 @@ export async function readAs(path, content, given = {}) {
   for (const { input, pieces } of inputs) {
     for (const piece of pieces) {
       for await (const block of readPiece(input, piece, rules)) {
-        for (const { line, text, id, problem, lost } of block) {
+        for (const { line, text, id, kept, problem, lost } of block) {
           entries.push(
             problem
               ? { line, problem, lost: lost || undefined }
-              : { line, text: typeof text === 'string' ? text : [...text].join(''), id },
+              : { line, text: typeof text === 'string' ? text : [...text].join(''), id, kept },
           );
         }
       }
@@ -38,7 +38,7 @@ export async function readAs(path, content, given = {}) {
     reading: inputs[0]?.input,
     pieces: inputs[0]?.pieces,
     names: inputs.map(({ input }) => input.name),
-    leftOut,
+    leftOut: leftOut.map(({ name }) => name),
     entries,
     texts: entries.map(({ text, problem }) => text ?? { problem }),
   };

@@ -7,6 +7,7 @@ import { addFlags, rethrowWithFlags } from '../../flags.js';
 import { announceStdin, counted, print } from '../../io.js';
 import { addModelFlags, withTokun } from '../../model-flags.js';
 import { Progress } from '../../progress.js';
+import { describeOmissions, describeSigns } from './notices.js';
 
 const MAX_NOTICES = 20;
 const HOLDUPS = {
@@ -16,7 +17,7 @@ const HOLDUPS = {
 };
 
 export const embedCommand = new Command('embed')
-  .description('embed text, JSON, CSV, Parquet or Arrow into .npy shards; run it again to resume')
+  .description('embed text, JSON, CSV, Parquet, Arrow or WET into .npy shards; run it again to resume')
   .argument('[inputs...]', 'files, folders, archives or globs, compressed or not; - or nothing for stdin');
 const flags = addFlags(embedCommand, corpusOptions);
 const modelFlags = addModelFlags(embedCommand);
@@ -50,7 +51,15 @@ embedCommand.action(async (given: string[]) => {
 });
 
 function describePlan(
-  { inputs, leftOut, tasks, tasksLeft, outputBytes, freeBytes }: Extract<CorpusEvent, { type: 'planned' }>,
+  {
+    inputs,
+    omissions,
+    signs,
+    tasks,
+    tasksLeft,
+    outputBytes,
+    freeBytes,
+  }: Extract<CorpusEvent, { type: 'planned' }>,
   { dtype, field: chosen }: { dtype: string; field?: string | string[] },
 ): string[] {
   const notices = inputs.flatMap(({ name, bytes, encoding, field, recordsKey }) => {
@@ -69,17 +78,15 @@ function describePlan(
   const formats = [...new Set(inputs.map(({ format }) => format))].join(', ');
   const times = bytes > 0 ? `, ${Math.round(outputBytes / bytes)} times the input` : '';
   const free = Number.isFinite(freeBytes) ? ` The disk has ${formatBytes(freeBytes)} free.` : '';
-  const shown = leftOut.slice(0, MAX_NOTICES).map((name) => JSON.stringify(name));
-  const more =
-    leftOut.length > shown.length ? ` and ${(leftOut.length - shown.length).toLocaleString('en')} more` : '';
   return [
-    ...(shown.length > 0 ? [`Left out, as not data: ${shown.join(', ')}${more}.`] : []),
+    ...describeOmissions(omissions),
     ...notices.slice(0, MAX_NOTICES),
     ...(notices.length > MAX_NOTICES
       ? [`The manifest says how ${notices.length - MAX_NOTICES} more are read.`]
       : []),
     `${counted(inputs.length, 'input')} (${formats}) of ${formatBytes(bytes)}, in ${counted(tasks, 'task')}${tasksLeft < tasks ? `, of which ${tasks - tasksLeft} done` : ''}.`,
     `The ${dtype} output will be about ${formatBytes(outputBytes)}${times}.${free}`,
+    ...describeSigns(signs),
   ];
 }
 

@@ -1,11 +1,10 @@
 // Archives are unpacked, while a run is planned, into one file of its work folder. Each member is then a span
 // of that file, and can be cut up and shared out like any other input. Members' names are only ever labels.
-import { open, type FileHandle } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { readSpan, type ByteStream, type Span } from '../blocks.js';
 import { Problem } from '../document.js';
 import { decompress, PastLimit, type Allowance, type Compression } from './decompress.js';
-import type { Member } from './member.js';
+import { escapeName, type Member } from './member.js';
 import { isHidden } from './walk.js';
 
 export const MAX_MEMBERS = 500_000;
@@ -19,36 +18,63 @@ export interface Archive {
 /** `path` is empty for the archive itself. */
 export type Unpacked = { path: string } & ({ span: Span } | { problem: string });
 
+/** Where members go, end to end. */
+export interface Sink {
+  /** How much it holds. */
+  readonly bytes: number;
+  /** True once it takes no more, if it is meant to hold only a sample. */
+  readonly isFull?: boolean;
+  append(block: Buffer): Promise<void> | void;
+  /** Of what was appended from `offset` on. */
+  spanFrom(offset: number): Span;
+}
+
+export interface UnpackedArchive {
+  /** In order of name. Damage is a last member. */
+  members: Unpacked[];
+  hidden: string[];
+  /** About how much of the archive the members are: 1, unless the sink is full. */
+  share: number;
+}
+
 /** Unpacks one input, and the archives inside it. */
 export class Unpacker {
-  private handle: FileHandle | undefined;
-  private bytes = 0;
   private members = 0;
 
-  /** `path` is the file to make. `onBlock` may throw, to stop the work. */
+  /** `onBlock` may throw, to stop the work. */
   constructor(
-    readonly path: string,
+    readonly sink: Sink,
     readonly allowance: Allowance,
+    private readonly escapesNames: boolean,
     private readonly onBlock: () => void,
   ) {}
 
-  /** The members in order of name, without hidden ones. Damage is a last member. Throws a PastLimit. */
-  async unpack(span: Span, archive: Archive): Promise<Unpacked[]> {
+  /** Throws a PastLimit. */
+  async unpack(span: Span, archive: Archive): Promise<UnpackedArchive> {
     const files: Unpacked[] = [];
     const links = new Map<string, string>();
+    const hidden: string[] = [];
     let damage: Unpacked[] = [];
+    let share = 1;
+    const read = { bytes: 0 };
+    const first = this.sink.bytes;
     try {
-      for await (const member of await this.membersOf(span, archive)) {
+      for await (const member of await this.membersOf(span, archive, read)) {
         if (++this.members > MAX_MEMBERS) {
           throw new PastLimit('starts an archive of over 500,000 files, the limit');
         }
         const path = plainPath(member.name);
         links.delete(path); // a later member replaces it
+        if (isHiddenPath(path)) hidden.push(path);
         if ('target' in member) links.set(path, plainPath(member.target));
         else if ('problem' in member) files.push({ path, problem: member.problem });
         else if (!isHiddenPath(path)) {
           const file = await this.store(path, member.content);
           files.push(file);
+          if (this.sink.isFull) {
+            share = member.total ? (this.sink.bytes - first) / member.total : read.bytes / span.bytes;
+            break;
+          }
           if ('problem' in file && archive.kind !== 'zip') break; // what follows cannot be found
         }
       }
@@ -62,49 +88,49 @@ export class Unpacker {
       visible.splice(visible.indexOf(last), 1);
       damage = [{ path: '', problem: `${last.problem}, in ${JSON.stringify(last.path)}` }];
     }
-    return [...visible.sort((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path))), ...damage];
+    visible.sort((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)));
+    return { members: [...visible, ...damage], hidden, share };
   }
 
-  /** Makes the file durable, if anything was unpacked. */
-  async close(): Promise<void> {
-    try {
-      await this.handle?.sync();
-    } finally {
-      await this.handle?.close();
-    }
-  }
-
+  /** `read` counts the bytes that are taken from `span`, unless it is a zip archive. */
   private async membersOf(
     span: Span,
     { kind, compression }: Archive,
+    read: { bytes: number },
   ): Promise<AsyncIterable<Member> | Member[]> {
-    this.handle ??= await open(this.path, 'wx');
-    if (kind === 'zip') return (await import('./zip.js')).zipMembers(span, this.allowance);
-    const blocks = decompress(readSpan(span), compression);
+    if (kind === 'zip') return (await import('./zip.js')).zipMembers(span, this.allowance, this.escapesNames);
+    async function* counted(): ByteStream {
+      for await (const block of readSpan(span)) {
+        read.bytes += block.length;
+        yield block;
+      }
+    }
+    const blocks = decompress(counted(), compression);
     if (kind === 'wrapper') return [{ name: '', content: blocks }];
-    return (await import('./tar.js')).tarMembers(this.watch(blocks));
+    return (await import('./tar.js')).tarMembers(this.watch(blocks), this.escapesNames ? escapeName : String);
   }
 
   /** Counts what a tar archive holds besides its members' content too, such as endless zeros. */
   private async *watch(blocks: ByteStream): ByteStream {
-    const before = this.bytes;
+    const before = this.sink.bytes;
     let total = 0;
     for await (const block of blocks) {
       this.onBlock();
-      this.allowance.check((total += block.length) - (this.bytes - before));
+      total += block.length;
+      this.allowance.check(total - (this.sink.bytes - before));
       yield block;
     }
   }
 
   private async store(path: string, content: ByteStream): Promise<Unpacked> {
-    const offset = this.bytes;
+    const offset = this.sink.bytes;
     try {
       for await (const block of this.allowance.meter(content)) {
         this.onBlock();
-        await this.handle!.writeFile(block);
-        this.bytes += block.length;
+        await this.sink.append(block);
+        if (this.sink.isFull) break;
       }
-      return { path, span: { path: this.path, offset, bytes: this.bytes - offset } };
+      return { path, span: this.sink.spanFrom(offset) };
     } catch (error) {
       return { path, problem: problemOf(error) };
     }

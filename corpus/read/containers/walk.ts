@@ -8,15 +8,19 @@ import { fileError } from '../../../io/files.js';
 
 type Entry = Pick<Dirent, 'name' | 'isFile' | 'isDirectory' | 'isSymbolicLink'>;
 
-/** Every file under a folder that is not hidden, in no order. A glob would miss names with line ends. */
-export async function filesUnder(folder: string): Promise<string[]> {
+/**
+ * Every file under a folder that is not hidden, in no order. A glob would miss names with line ends. The hidden
+ * files and folders that it passes are added to `hidden`.
+ */
+export async function filesUnder(folder: string, hidden: string[] = []): Promise<string[]> {
   const entries = await entriesOf(resolve(folder)).catch((error: unknown) =>
     Promise.reject(fileError('read', folder, error)),
   );
   const found: string[][] = [];
-  for (const entry of entries.filter(({ name }) => !isHidden(name))) {
+  for (const entry of entries) {
     const path = join(folder, entry.name);
-    if (entry.isDirectory()) found.push(await filesUnder(path));
+    if (isHidden(entry.name)) hidden.push(path);
+    else if (entry.isDirectory()) found.push(await filesUnder(path, hidden));
     else if (entry.isFile()) found.push([path]);
   }
   return found.flat();

@@ -7,7 +7,7 @@ import { joinBlocks, OpenSpan, type ByteStream, type Span } from '../blocks.js';
 import { asProblem, Problem } from '../document.js';
 import { damaged } from './damage.js';
 import { decompress, PastLimit, type Allowance, type Codec } from './decompress.js';
-import type { Member } from './member.js';
+import { escapeName, type Member } from './member.js';
 import { crc32 } from './zlib.js';
 
 const STORED = 0;
@@ -18,7 +18,11 @@ const SYMBOLIC_LINK = 0o12;
 const DOCUMENT_PART = /^(\[Content_Types\]\.xml|META-INF\/(manifest|container)\.xml)$/;
 
 /** Refuses, before it decodes anything, an archive whose members say that they exceed the allowance. */
-export async function* zipMembers(span: Span, allowance: Allowance): AsyncIterable<Member> {
+export async function* zipMembers(
+  span: Span,
+  allowance: Allowance,
+  escapesNames: boolean,
+): AsyncIterable<Member> {
   const file = await OpenSpan.open(span);
   try {
     const options = { decodeStrings: false, validateEntrySizes: false, autoClose: false };
@@ -34,11 +38,11 @@ export async function* zipMembers(span: Span, allowance: Allowance): AsyncIterab
 
     const zip = await open();
     for await (const entry of zip.eachEntry()) {
-      const name = nameOf(entry);
+      const name = escapesNames ? distinctName(entry) : nameOf(entry);
       if (name.endsWith('/')) continue;
       const content = contentOf(file, zip, entry);
       if (entry.externalFileAttributes >>> 28 !== SYMBOLIC_LINK || entry.uncompressedSize > 4096) {
-        yield { name, content };
+        yield { name, content, total };
       } else yield { name, target: posix.join(posix.dirname(name), String(await joinBlocks(content))) };
     }
   } catch (error) {
@@ -54,6 +58,15 @@ function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: yauzl.Entry
   return yauzl.getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
 }
 
+/** The same, but for names that would collide, or that have a backslash as half of a character, as Shift JIS does. */
+function distinctName(entry: yauzl.Entry): string {
+  const raw = entry.fileNameRaw;
+  const name = nameOf(entry);
+  if (isUtf8(raw)) return name;
+  const isSpoilt = name.includes('\ufffd') || /[\x80-\xff]\\/.test(raw.toString('latin1'));
+  return isSpoilt ? escapeName(raw) : name;
+}
+
 async function* contentOf(file: OpenSpan, zip: yauzl.ZipFile, entry: yauzl.Entry): ByteStream {
   const { compressionMethod: method, compressedSize, uncompressedSize } = entry;
   if (entry.isEncrypted()) throw new Problem('starts an encrypted file: unpack the archive first');
@@ -61,7 +74,8 @@ async function* contentOf(file: OpenSpan, zip: yauzl.ZipFile, entry: yauzl.Entry
     const methodName = METHOD_NAMES[method] ?? `zip method ${method}`;
     throw new Problem(`starts a file that is compressed with ${methodName}: unpack the archive first`);
   }
-  let [size, checksum] = [0, 0];
+  let size = 0;
+  let checksum = 0;
   try {
     const { fileDataStart: start } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
     const codec = compressedSize > 0 ? CODECS[method] : undefined;

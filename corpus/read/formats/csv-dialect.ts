@@ -1,5 +1,6 @@
 // Works out from a table's first rows how it is written: its delimiter, and what its quotes mean.
 import { Problem } from '../document.js';
+import { editionOf } from '../editions.js';
 import type { ReadRules } from '../input.js';
 import { cellString, isBlank, rowScanner, splitRow, type Dialect } from './csv.js';
 import { CR, LF, QUOTE, SPACE } from './frames.js';
@@ -60,10 +61,10 @@ export function readQuotes(
   body: Buffer,
   delimiter: string,
   width: number | undefined,
-  { literalQuotes, backslashEscapes, legacy }: ReadRules,
+  rules: ReadRules,
 ): Pick<Dialect, 'quoted' | 'backslashes'> {
-  if (literalQuotes) return { quoted: false };
-  if (backslashEscapes) return { quoted: true, backslashes: true };
+  if (rules.literalQuotes) return { quoted: false };
+  if (rules.backslashEscapes) return { quoted: true, backslashes: true };
   if (!body.includes(QUOTE)) return { quoted: true };
   const fits = ({ names, filled }: SampleRow): boolean =>
     names !== undefined && (filled === 0 || names.length === (width ?? names.length));
@@ -72,8 +73,8 @@ export function readQuotes(
     const fitting = rows.filter(fits);
     return { strays: rows.length - fitting.length, reasons: fitting.filter((row) => row.protects).length };
   };
-  const backslashes =
-    (!legacy && body.includes('\\"') && tally(true, true).strays < tally(true).strays) || undefined;
+  const mayEscape = editionOf(rules).knowsTableHabits && body.includes('\\"');
+  const backslashes = (mayEscape && tally(true, true).strays < tally(true).strays) || undefined;
   if (delimiter !== '\t' && delimiter !== '') return { quoted: true, backslashes };
   const { strays, reasons } = tally(true, backslashes);
   return strays <= reasons || tally(false).strays > 0 ? { quoted: true, backslashes } : { quoted: false };

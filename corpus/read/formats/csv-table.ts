@@ -1,10 +1,12 @@
 // Decides how to read a table: where its rows start, and which columns hold the text.
 import { TokunError } from '../../../pipeline/errors.js';
-import { namedFields, wantedFields, type ReadRules, type Structure } from '../input.js';
-import { DELIMITERS, firstRow, readQuotes, sepLine, type SplitRow } from './csv-dialect.js';
+import { editionOf } from '../editions.js';
+import { namedFields, selectionOf, wantedFields, type ReadRules, type Structure } from '../input.js';
+import { DELIMITERS, firstRow, readQuotes, sampleRows, sepLine, type SplitRow } from './csv-dialect.js';
 import { findNamedHeader, findUnnamedHeader, firstRowAsHeader, isDoubtful } from './csv-header.js';
-import { chooseFields, findField, quoted as quotedName } from './fields.js';
+import { CHAT_FIELDS, chooseFields, findField, quoted as quotedName } from './fields.js';
 import { countLines, QUOTE, withoutLineEnd } from './frames.js';
+import { otherFields } from './record.js';
 import { lineScanner } from './text.js';
 
 const MAX_KEPT_HEADER_BYTES = 4096;
@@ -12,15 +14,17 @@ const MAX_KEPT_HEADER_BYTES = 4096;
 /** `head` is the start of the file. A blank file has no table. With `isTabbed`, its name says TSV. */
 export function sniffTable(file: string, head: Buffer, rules: ReadRules, isTabbed: boolean): Structure {
   const { headerRow, noHeader, field } = rules;
-  const sep = rules.legacy ? undefined : sepLine(head);
+  const { knowsTableHabits, doubtsHeaders, readsWholeChats } = editionOf(rules);
+  const sep = knowsTableHabits ? sepLine(head) : undefined;
   // With no header to show the delimiter, the commas in one column of prose would pass for it.
-  const delimiters = sep ? [sep.delimiter] : noHeader && isTabbed ? ['\t'] : DELIMITERS;
+  const usual = noHeader && isTabbed ? ['\t'] : DELIMITERS;
+  const delimiters = sep ? [sep.delimiter] : usual;
   const top = headerRow === undefined ? (sep?.end ?? 0) : startOfLine(head, headerRow);
   const body = head.subarray(top);
   const found = noHeader ? firstRow(body, delimiters, rules) : findHeader(body, delimiters, rules);
   if (!found?.row.names) {
     const isBlank = !/[^\s,;|]/.test((headerRow === undefined ? body : head).toString('latin1'));
-    if (isBlank || rules.legacy) return { start: top };
+    if (isBlank || !doubtsHeaders) return { start: top };
     const where =
       headerRow === undefined ? 'whole row in its first MiB' : `header in line ${headerRow} (\`headerRow\`)`;
     throw new TokunError('missing_field', `${JSON.stringify(file)} has no ${where}.`);
@@ -31,21 +35,26 @@ export function sniffTable(file: string, head: Buffer, rules: ReadRules, isTabbe
     ? names.map((_, i) => String(i + 1))
     : names.slice(0, names.findLastIndex((name) => name.trim() !== '') + 1);
   const advice = noHeader || headerRow ? '' : ' If that is not its header, give `headerRow` or `noHeader`.';
-  const fields = chooseFields(
-    file,
-    Object.fromEntries(named.map((name) => [name, ''])),
-    wantedFields(rules),
-    advice,
-  );
-  if (!noHeader && headerRow === undefined && !rules.legacy) refuseDoubt(file, head, top, found, field);
-
-  const columns = fields.map((name) => findField(named, name));
-  if (!rules.legacy) refuseTwins(file, named, columns);
   const delimiter = names.length > 1 ? found.delimiter : '';
   const rowsStart = noHeader ? 0 : end;
+  const firstCells = sampleRows(body.subarray(rowsStart), { delimiter }, 1).at(0)?.names;
+  const example = Object.fromEntries(named.map((name, i) => [name, firstCells?.[i] ?? '']));
+  const chosen = chooseFields(file, example, wantedFields(rules), advice);
+  const fields = chosen.filter((name) => findField(named, name) >= 0);
+  const holdsChats = readsWholeChats && CHAT_FIELDS.includes(fields[0]);
+  if (doubtsHeaders && !noHeader && headerRow === undefined) {
+    refuseDoubt(file, head, top, found, field === undefined && !holdsChats ? field : fields[0]);
+  }
+
+  const columns = fields.map((name) => findField(named, name));
+  if (doubtsHeaders) refuseTwins(file, named, columns);
+  const chosenNames = namedFields(columns.map((column) => named[column].trim()));
+  const others = otherFields(selectionOf({ format: 'csv', encoding: 'utf-8', ...chosenNames }, rules))
+    .map((name) => [name, findField(named, name)] as const)
+    .filter(([, column]) => column >= 0);
   const { quoted, backslashes } = readQuotes(body.subarray(rowsStart), delimiter, names.length, rules);
   const mayRepeat =
-    !noHeader && !rules.legacy && found.row.filled > 1 && end - start <= MAX_KEPT_HEADER_BYTES;
+    knowsTableHabits && !noHeader && found.row.filled > 1 && end - start <= MAX_KEPT_HEADER_BYTES;
   const table = {
     delimiter,
     quoted,
@@ -57,22 +66,21 @@ export function sniffTable(file: string, head: Buffer, rules: ReadRules, isTabbe
     idColumn: findField(named, 'id'),
     textColumns: columns.length > 1 ? columns : undefined,
     header: mayRepeat ? withoutLineEnd(body.subarray(start, end)).toString() : undefined,
+    others: readsWholeChats ? Object.fromEntries(others) : undefined,
   };
-  return { ...namedFields(columns.map((column) => named[column].trim())), table, start: top + rowsStart };
+  return { ...chosenNames, table, start: top + rowsStart, names: named };
 }
 
-function findHeader(
-  body: Buffer,
-  delimiters: string[],
-  { field, headerRow, legacy }: ReadRules,
-): SplitRow | undefined {
+function findHeader(body: Buffer, delimiters: string[], rules: ReadRules): SplitRow | undefined {
+  const { field, headerRow } = rules;
   const find = (name?: string): SplitRow | undefined =>
     headerRow === undefined
       ? (findNamedHeader(body, name, delimiters) ?? findUnnamedHeader(body, delimiters))
       : firstRowAsHeader(body, name, delimiters);
   const found = find(field);
   // A field such as "a,b" must not make one column of a whole header.
-  const isUnsplit = found?.row.names?.length === 1 && body[found.row.start] !== QUOTE && !legacy;
+  const isUnsplit =
+    found?.row.names?.length === 1 && body[found.row.start] !== QUOTE && editionOf(rules).doubtsHeaders;
   return isUnsplit && delimiters.some((delimiter) => field?.includes(delimiter)) ? find() : found;
 }
 

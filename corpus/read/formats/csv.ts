@@ -1,6 +1,6 @@
 // Delimited text, after RFC 4180. Its own scanner, not a library's, because tasks start at exact offsets.
 import { z } from 'zod';
-import { checkIdSize, joinTexts, Problem, Runaway, textOf, type Text } from '../document.js';
+import { Problem, readPlain, Runaway, textOf, type Text } from '../document.js';
 import {
   BACKSLASH,
   CR,
@@ -14,6 +14,7 @@ import {
   type FindEnd,
   type Syntax,
 } from './frames.js';
+import { contentOf, type Selection } from './record.js';
 
 const dialectSchema = z.object({
   /** Empty for one column, whose cell is then the whole line. */
@@ -39,6 +40,8 @@ export const tableSchema = dialectSchema.extend({
   textColumns: z.array(z.int()).optional(),
   /** The header's own line. Files that were joined end to end repeat it. */
   header: z.string().optional(),
+  /** The other columns that are read, by name. */
+  others: z.record(z.string(), z.int()).optional(),
 });
 export type Table = z.output<typeof tableSchema>;
 
@@ -58,9 +61,10 @@ enum At {
   ClosingQuote,
 }
 
-/** `join` goes between the cells of several columns. */
-export function csvSyntax(table: Table, join: string): Syntax {
-  const { delimiter, columns, cells: most, textColumn, textColumns = [textColumn], idColumn } = table;
+/** The selection's fields are the names of the table's text columns. */
+export function csvSyntax(table: Table, selection: Selection): Syntax {
+  const { delimiter, columns, cells: most } = table;
+  const recordOf = recordMaker(table, selection);
   const header = table.header === undefined ? undefined : Buffer.from(table.header);
   const startsRow = (line: string): boolean =>
     line.trim() !== '' && (columns === 1 || line.split(delimiter, columns).length === columns);
@@ -84,14 +88,28 @@ export function csvSyntax(table: Table, join: string): Syntax {
         const count = `${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}`;
         throw new Problem(`has ${count}, but the header has ${columns}`);
       }
-      const text = joinTexts(
-        textColumns.map((column) => cellText(cells[column])),
-        join,
-      );
-      if (idColumn < 0 || isBlank(cells[idColumn])) return { text };
-      checkIdSize(cells[idColumn].bytes);
-      return { text, id: JSON.stringify(cellString(cells[idColumn])) };
+      return contentOf(recordOf(cells), selection, readPlain);
     },
+  };
+}
+
+/** A row as a record of the columns that are read. A table has no null, so an empty cell stands for one. */
+function recordMaker(
+  table: Table,
+  { fields, edition }: Selection,
+): (cells: Cell[]) => Record<string, unknown> {
+  const { textColumn, textColumns = [textColumn], idColumn } = table;
+  const others = Object.entries({ ...(idColumn >= 0 && { id: idColumn }), ...table.others });
+  const isEmpty = ({ bytes, quoted }: Cell): boolean => !quoted && bytes.length === 0;
+  return (cells) => {
+    const record: Record<string, unknown> = {};
+    for (const [name, column] of others)
+      record[name] = isBlank(cells[column]) ? null : cellText(cells[column]);
+    const mayLack = edition.allowsSparseFields && !textColumns.every((column) => isEmpty(cells[column]));
+    for (const [i, column] of textColumns.entries()) {
+      record[fields[i]] = mayLack && isEmpty(cells[column]) ? null : cellText(cells[column]);
+    }
+    return record;
   };
 }
 
@@ -179,7 +197,10 @@ function cellText(cell: Cell): Text {
       for (const part of text) {
         const joined = half + part;
         half = '';
-        yield joined.replace(pairs, (pair) => (pair.length === 2 ? pair[1] : ((half = pair), '')));
+        yield joined.replace(pairs, (pair) => {
+          if (pair.length === 1) half = pair;
+          return pair.slice(1);
+        });
       }
     },
   };

@@ -3,10 +3,11 @@ import { z } from 'zod';
 import { TokunError } from '../../../pipeline/errors.js';
 import { joinBlocks, type ByteStream } from '../blocks.js';
 import { isTurn } from './chat.js';
-import { chooseFields, DEFAULT_FIELD, defaultField, findField, isRecord, lookUp, quoted } from './fields.js';
+import { chooseFields, DEFAULT_FIELD, defaultField, findField, lookUp, quoted, startsAt } from './fields.js';
 import { isSpace } from './frames.js';
 import { outlineOf, type JsonMember } from './json-outline.js';
 import { itemsIn, lastMark, OPEN_OBJECT, valueScanner } from './json-scan.js';
+import { isRecord } from './json-values.js';
 
 const count = z.int().min(0);
 
@@ -41,9 +42,9 @@ export function mayBeOneObject(head: Buffer): boolean {
 export async function findJsonTable(
   file: string,
   open: OpenText,
-  wanted: string[],
+  { fields: wanted, others }: { fields: string[]; others: string[] },
   isLines: boolean,
-): Promise<{ jsonTable: JsonTable; fields: string[] } | undefined> {
+): Promise<{ jsonTable: JsonTable; fields: string[]; names?: string[] } | undefined> {
   const outline = await outlineOf(open(0));
   if (!outline) return undefined;
   const found =
@@ -51,16 +52,12 @@ export async function findJsonTable(
     columnsForm(file, outline.members, wanted, isLines) ??
     recordsForm(file, outline.members, wanted, isLines);
   if (!found) return undefined;
-  const { form, members, names, fields } = found;
-  return { jsonTable: jsonTableSchema.parse({ form, members, names, isWhole: outline.isWhole }), fields };
-}
-
-/** Whether `field` is the key `name`, or reaches into it. */
-export function startsAt(field: string, name: string): boolean {
-  return (
-    findField([name], field) === 0 ||
-    (field[name.length] === '.' && findField([name], field.slice(0, name.length)) === 0)
-  );
+  const { form, names, fields } = found;
+  const isNeeded = ({ key }: JsonMember): boolean =>
+    [...fields, ...others].some((field) => startsAt(field, key));
+  const members = form === 'columns' ? found.members.filter(isNeeded) : found.members;
+  const jsonTable = jsonTableSchema.parse({ form, members, names, isWhole: outline.isWhole });
+  return { jsonTable, fields, names: form === 'columns' ? found.members.map(({ key }) => key) : names };
 }
 
 /** `{"columns": ["id", "text"], "index": [0], "data": [[7, "a"]]}` */
@@ -72,15 +69,8 @@ async function splitForm(
 ): Promise<Form | undefined> {
   const [columns, data] = ['columns', 'data'].map((key) => members.find((member) => member.key === key));
   if (columns?.kind !== 'list' || data?.kind !== 'list' || columns.count > 2 ** 20) return undefined;
-  if (
-    data.first?.isObject ||
-    findField(
-      members.map(({ key }) => key),
-      wanted[0] ?? DEFAULT_FIELD,
-    ) >= 0
-  ) {
-    return undefined;
-  }
+  const keys = members.map(({ key }) => key);
+  if (data.first?.isObject || findField(keys, wanted[0] ?? DEFAULT_FIELD) >= 0) return undefined;
   const names = Array.from(itemsIn(await joinBlocks(open(columns.skip - 1, columns.count + 1))), nameOf);
   const row = data.first?.value;
   const sample = Object.fromEntries(names.map((name, i) => [name, Array.isArray(row) ? row[i] : null]));
@@ -102,7 +92,8 @@ function columnsForm(
   wanted: string[],
   isLines: boolean,
 ): Form | undefined {
-  const [{ kind, first } = { kind: 'other', first: undefined }] = members as Partial<JsonMember>[];
+  if (members.length === 0) return undefined;
+  const { kind, first } = members[0];
   const isAligned = members.every((member) => member.kind === kind && member.first?.key === first?.key);
   const hasRows =
     kind === 'object'
@@ -114,9 +105,7 @@ function columnsForm(
   const inRecord = (field: string): boolean =>
     members.some(({ key }) => field !== key && startsAt(field, key) && typeof sample[key] !== 'object');
   if (wanted.some(inRecord)) return undefined;
-  const fields = fieldsOf(file, sample, wanted);
-  const needed = members.filter(({ key }) => ['id', ...fields].some((field) => startsAt(field, key)));
-  return { form: 'columns', members: needed, fields };
+  return { form: 'columns', members, fields: fieldsOf(file, sample, wanted) };
 }
 
 /** One record may have lists too, but hardly a list of ids, or nothing but lists of one length. */
@@ -161,20 +150,19 @@ function recordsForm(
   const hasText = ({ first }: JsonMember): boolean => {
     const record = first!.value;
     if (!isRecord(record)) return true;
-    return (wanted.length > 0 ? wanted : [defaultField(record)]).every(
-      (field) => lookUp(record, field) !== undefined,
-    );
+    const fields = wanted.length > 0 ? wanted : [defaultField(record)];
+    return fields.some((field) => lookUp(record, field) !== undefined);
   };
   const ofStrings = isLines || wanted.length > 0 ? [] : lists.filter(({ key }) => LIST_KEYS.test(key));
-  const [list, rival] =
-    [ofObjects.filter(hasText), ofStrings, ofObjects].find(({ length }) => length > 0) ?? [];
+  const hasAll = ({ first }: JsonMember): boolean =>
+    wanted.every((field) => !isRecord(first!.value) || lookUp(first!.value, field) !== undefined);
+  const withText = ofObjects.filter(hasText);
+  const choices = [withText.filter(hasAll), withText, ofStrings, ofObjects];
+  const [list, rival] = choices.find(({ length }) => length > 0) ?? [];
   if (!list) return undefined;
   const record = list.first?.value;
-  const fields = isRecord(record)
-    ? chooseFields(file, record, wanted)
-    : wanted.length > 0
-      ? wanted
-      : [DEFAULT_FIELD];
+  const fallback = wanted.length > 0 ? wanted : [DEFAULT_FIELD];
+  const fields = isRecord(record) ? chooseFields(file, record, wanted) : fallback;
   if (!rival) return { form: 'records', members: [list], fields };
   throw new TokunError(
     'missing_field',

@@ -1,8 +1,8 @@
-// JSON.parse, but for two things: it would hold a long text in memory three times, and round 64-bit ids.
+// JSON.parse, but for two things: it would hold a long text in memory three times, and round 64-bit numbers.
 import { explainJson } from '../../../io/json-error.js';
-import { checkIdSize, PART_BYTES, Problem, Runaway, type Text } from '../document.js';
+import { PART_BYTES, Problem, Runaway, type Text } from '../document.js';
 import { BACKSLASH, QUOTE } from './frames.js';
-import { itemsIn, splitMember } from './json-scan.js';
+import { parseExactly } from './json-values.js';
 
 const [LETTER_U] = Buffer.from('u');
 
@@ -17,9 +17,10 @@ export class JsonRecord {
   /** The strings that were left where they are, by what stands for each in `value`. */
   private readonly long: Map<string, Buffer> | undefined;
 
-  constructor(private readonly bytes: Buffer) {
+  /** With `exactly`, which is slower, numbers keep every digit. */
+  constructor(bytes: Buffer, exactly = false) {
     this.long = bytes.length > PART_BYTES ? new Map() : undefined;
-    this.value = parse(this.long ? outline(bytes, this.long) : bytes.toString());
+    this.value = parse(this.long ? outline(bytes, this.long) : bytes.toString(), exactly);
   }
 
   /** The text that a part of `value` stands for, if it is a string. */
@@ -30,52 +31,30 @@ export class JsonRecord {
     for (const part of partsOf(literal)) void part; // a bad escape must show before any part is used
     return { [Symbol.iterator]: () => partsOf(literal) };
   }
-
-  /** One of an object's fields as JSON on one line, with every digit of its numbers. */
-  idOf(name: string): string {
-    const id = (this.value as Record<string, unknown>)[name];
-    if (Number.isSafeInteger(id)) return String(id);
-    if (typeof id === 'string' && !this.long) return JSON.stringify(id);
-    let exact = true;
-    const json = stringify(id, (value) => {
-      exact &&= typeof value === 'number' ? Number.isSafeInteger(value) : !this.long?.has(value as string);
-    });
-    if (exact) return json;
-
-    const members = Array.from(itemsIn(this.bytes), splitMember);
-    const source = members.findLast((member) => member?.key === name)!.value;
-    checkIdSize(source);
-    const finite = withoutNaN(source.toString());
-    parse(finite); // its long strings have not been checked
-    return finite.replace(STRING_OR_SPACE, (token) => (token.startsWith('"') ? token : ''));
-  }
 }
 
-function parse(json: string): unknown {
+/** JSON that a record holds as a string. Throws a Problem. */
+export function parseNested(json: string): unknown {
+  if (json.length > MAX_OUTLINE_BYTES) outline(Buffer.from(json), new Map()); // for its limit
+  return parse(json, true);
+}
+
+function parse(json: string, exactly = false): unknown {
   try {
-    return JSON.parse(json);
+    return exactly ? parseExactly(json) : JSON.parse(json);
   } catch (error) {
     const finite = withoutNaN(json);
-    if (finite !== json) return parse(finite);
+    if (finite !== json) return parse(finite, exactly);
+    if (error instanceof RangeError) throw new Problem('has a value that is nested too deeply');
     throw new Runaway(`is not valid JSON: ${explainJson(json, error)}`);
   }
 }
 
 const STRING_OR_NAN = /"[^"\\]*(?:\\.[^"\\]*)*"?|NaN|-?Infinity/gs;
-const STRING_OR_SPACE = /"[^"\\]*(?:\\.[^"\\]*)*"|\s+/gs;
 
 /** Python's json module writes NaN and Infinity, which JSON lacks. They are read as null. */
 function withoutNaN(json: string): string {
   return json.replace(STRING_OR_NAN, (token) => (token.startsWith('"') ? token : 'null'));
-}
-
-/** Shows `visit` every key and value on the way. */
-function stringify(id: unknown, visit: (value: unknown) => void): string {
-  try {
-    return JSON.stringify(id, (key, value: unknown) => (visit(key), visit(value), value));
-  } catch {
-    throw new Problem('has an id that is nested too deeply');
-  }
 }
 
 /** No short string can equal it. */

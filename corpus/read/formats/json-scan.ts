@@ -7,11 +7,16 @@ const KEY = /^[ \t\r\n]*("(?:[^"\\]|\\.)*")[ \t\r\n]*:[ \t\r\n]*/;
 const MAX_KEY_BYTES = 4096;
 
 /**
- * Ends a frame at each comma between the items of a list or an object, or else after each object. White space
+ * Ends a frame at each comma between the items of a list or an object, or else after each object or list. White space
  * before a record is a frame of its own, so that the record's frame starts on its first line.
  */
-export function valueScanner(layout: 'array' | 'objects'): FindEnd {
-  let [depth, started, inString, escaped, closed] = [0, false, false, false, false];
+export function valueScanner(layout: 'array' | 'objects' | 'lists'): FindEnd {
+  const ending = { array: COMMA, objects: CLOSE_OBJECT, lists: CLOSE_LIST }[layout];
+  let depth = 0;
+  let started = false;
+  let inString = false;
+  let escaped = false;
+  let closed = false;
   return (block, from) => {
     for (let at = from; at < block.length && !closed; at++) {
       const byte = block[at];
@@ -25,7 +30,7 @@ export function valueScanner(layout: 'array' | 'objects'): FindEnd {
         if (byte === QUOTE) inString = true;
         else if (byte === OPEN_LIST || byte === OPEN_OBJECT) depth++;
         else if (byte === CLOSE_LIST || byte === CLOSE_OBJECT) closed = --depth < 0;
-        if (depth === 0 && byte === (layout === 'array' ? COMMA : CLOSE_OBJECT)) {
+        if (depth === 0 && byte === ending) {
           started = false;
           return at + 1;
         }

@@ -1,8 +1,8 @@
 // Reads a table that is one JSON object. pandas' rows are put together as records, and then read like any other.
 import { Problem, type Content } from '../document.js';
-import type { Selection } from './fields.js';
+import { startsAt } from './fields.js';
 import { readFrames, type Frame, type Syntax } from './frames.js';
-import { startsAt, type JsonTable, type OpenText } from './json-forms.js';
+import type { JsonTable, OpenText } from './json-forms.js';
 import {
   CLOSE_LIST,
   CLOSE_OBJECT,
@@ -13,7 +13,8 @@ import {
   splitMember,
   valueScanner,
 } from './json-scan.js';
-import { contentOf, jsonSyntax } from './json.js';
+import { jsonSyntax, parseRecord } from './json.js';
+import { otherFields, type Selection } from './record.js';
 
 const CUT_OFF = 'is where the JSON is cut off';
 const ROWS_AT_ONCE_BYTES = 1 << 18;
@@ -38,8 +39,10 @@ export function openJsonTable(
     itemsOf(framesOf(member, { scanner: () => valueScanner('array') })),
   );
   const { names } = table;
+  const fields = [...selection.fields, ...otherFields(selection)];
+  const needed = new Set(names?.filter((name) => fields.some((field) => startsAt(field, name))));
   const parse = (row: Buffer): Content =>
-    contentOf(names ? splitRecord(row, names, selection) : row, selection);
+    parseRecord(names ? splitRecord(row, names, needed) : row, selection);
   const join = names
     ? (items: Buffer[]) => items[0]
     : (items: Buffer[]) => columnsRecord(items, table.members);
@@ -78,7 +81,8 @@ async function* zip(
   columns: AsyncGenerator<Buffer | Problem, undefined>[],
   join: (items: Buffer[]) => Buffer | Problem,
 ): AsyncIterable<Frame[]> {
-  let [frames, size]: [Frame[], number] = [[], 0];
+  let frames: Frame[] = [];
+  let size = 0;
   try {
     for (let line = 1; ; line++) {
       const items: (Buffer | Problem | undefined)[] = [];
@@ -94,7 +98,8 @@ async function* zip(
       );
       if ((size += 64 + (row instanceof Problem ? 0 : row.length)) < ROWS_AT_ONCE_BYTES) continue;
       yield frames;
-      [frames, size] = [[], 0];
+      frames = [];
+      size = 0;
     }
     yield frames;
   } finally {
@@ -109,13 +114,13 @@ function columnsRecord(items: Buffer[], members: Member[]): Buffer | Problem {
   return recordOf(cells.map(({ value }, i) => [members[i].key, value]));
 }
 
-function splitRecord(row: Buffer, names: string[], { fields }: Selection): Buffer {
+function splitRecord(row: Buffer, names: string[], needed: Set<string>): Buffer {
   const items = row[0] === OPEN_LIST && row[lastMark(row)] === CLOSE_LIST ? [...itemsIn(row)] : [];
   if (items.length !== names.length) {
     throw new Problem(`is not a list of ${names.length} values, one for each column`);
   }
   const pairs = names.map((name, i): [string, Buffer] => [name, items[i]]);
-  return recordOf(pairs.filter(([name]) => ['id', ...fields].some((field) => startsAt(field, name))));
+  return recordOf(pairs.filter(([name]) => needed.has(name)));
 }
 
 function recordOf(pairs: [key: string, json: Buffer][]): Buffer {

@@ -1,22 +1,17 @@
-// JSON records, which are objects or strings, in three layouts.
+// JSON records, which are objects, strings or chats, in four layouts.
 import { kindOf } from '../../../pipeline/arguments.js';
-import { Problem, Runaway, type Content } from '../document.js';
-import {
-  chooseFields,
-  DEFAULT_FIELD,
-  findId,
-  isRecord,
-  lookUp,
-  recordText,
-  type Selection,
-} from './fields.js';
+import { Problem, Runaway, type Content, type Text } from '../document.js';
+import { isTurn } from './chat.js';
+import { CHAT_FIELDS, chooseFields, DEFAULT_FIELD, findId, lookUp } from './fields.js';
 import { framesIn, isSpace, withoutMark, type FindEnd, type Syntax } from './frames.js';
 import { JsonRecord } from './json-record.js';
-import { CLOSE_LIST, COMMA, lastMark, valueScanner } from './json-scan.js';
+import { CLOSE_LIST, COMMA, itemsIn, lastMark, valueScanner } from './json-scan.js';
+import { isRecord } from './json-values.js';
+import { contentOf, type Selection } from './record.js';
 import { lineScanner } from './text.js';
 
-/** One record a line; one array of records; or indented objects one after another, as jq prints them. */
-export const JSON_LAYOUTS = ['lines', 'array', 'objects'] as const;
+/** One record a line; one array of records; or indented objects or lists one after another, as jq prints them. */
+export const JSON_LAYOUTS = ['lines', 'array', 'objects', 'lists'] as const;
 export type JsonLayout = (typeof JSON_LAYOUTS)[number];
 
 /** Reads the selected fields of each record. */
@@ -32,7 +27,7 @@ export function jsonSyntax(layout: JsonLayout, selection: Selection): Syntax {
     ...(layout === 'lines' ? { oneLineEach: true } : { countRecords }),
     parse(frame, last) {
       const bytes = recordIn(frame, layout, last);
-      return bytes && contentOf(bytes, selection);
+      return bytes && parseRecord(bytes, selection);
     },
   };
 }
@@ -42,7 +37,7 @@ function scannerOf(layout: JsonLayout): FindEnd {
 }
 
 /** A frame's record, unless it is blank. An array's opening bracket is not in any frame. */
-export function recordIn(frame: Buffer, layout: JsonLayout, last: boolean): Buffer | undefined {
+function recordIn(frame: Buffer, layout: JsonLayout, last: boolean): Buffer | undefined {
   const bytes = withoutMark(frame);
   const end = lastMark(bytes);
   if (layout === 'array' && last && bytes[end] !== CLOSE_LIST) {
@@ -55,26 +50,58 @@ export function recordIn(frame: Buffer, layout: JsonLayout, last: boolean): Buff
   return lastMark(record) < 0 ? undefined : record;
 }
 
-/** The text and id of one record. Throws a Problem. */
-export function contentOf(bytes: Buffer, selection: Selection): Content {
-  const record = new JsonRecord(bytes);
+/** The document of one record. Throws a Problem. */
+export function parseRecord(bytes: Buffer, selection: Selection): Content {
+  let record = new JsonRecord(bytes, selection.keep !== undefined || selection.idField !== undefined);
+  if (needsDigits(record.value, bytes, selection)) record = new JsonRecord(bytes, true);
   const { value } = record;
-  if (typeof value === 'string') return { text: record.textOf(value)! };
-  if (!isRecord(value)) throw new Problem(`holds ${kindOf(value)}, not an object or a string`);
-  const text = recordText(value, selection, (part) => record.textOf(part));
-  const id = findId(value);
-  return { text, id: id === undefined || value[id] === null ? undefined : record.idOf(id) };
+  const readString = (part: unknown): Text | undefined => record.textOf(part);
+  if (isRecord(value)) return contentOf(value, selection, readString);
+  const isChat = selection.edition.readsWholeChats && Array.isArray(value) && isTurn(value[0]);
+  if (typeof value !== 'string' && !isChat)
+    throw new Problem(`holds ${kindOf(value)}, not an object or a string`);
+  const field = isChat ? CHAT_FIELDS[0] : DEFAULT_FIELD;
+  return contentOf({ [field]: value }, { ...selection, fields: [field] }, readString);
+}
+
+/** Whether a number of the record may be written out again: in its id, or in a tool's arguments. */
+function needsDigits(value: unknown, bytes: Buffer, { fields }: Selection): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  const record = value as Record<string, unknown>;
+  const id = record[findId(record) ?? 'id'] ?? '';
+  if (typeof id !== 'string' && !Number.isSafeInteger(id)) return true;
+  const isString = fields.length === 1 && typeof record[fields[0]] === 'string';
+  return !isString && (bytes.includes('"arguments"') || bytes.includes('"tool_use"'));
 }
 
 /** The layout of the JSON that starts with `head`, and where its first record is. */
-export function layoutOf(head: Buffer): { layout: JsonLayout; start: number } {
+export function layoutOf(head: Buffer, mayBeChats: boolean): { layout: JsonLayout; start: number } {
   const first = head.findIndex((byte) => !isSpace(byte));
   const opening = head.toString('latin1', first, first + 256);
-  if (opening.startsWith('[')) return { layout: 'array', start: first + 1 };
-  return { layout: /^\{[ \t]*[\r\n]/.test(opening) ? 'objects' : 'lines', start: 0 };
+  if (!opening.startsWith('['))
+    return { layout: /^\{[ \t]*[\r\n]/.test(opening) ? 'objects' : 'lines', start: 0 };
+  if (!mayBeChats || !startsWithTurn(head)) return { layout: 'array', start: first + 1 };
+  const lineEnd = lineScanner()(head, first);
+  const isOneLine =
+    lineEnd > 0 &&
+    lineEnd >= valueScanner('lists')(head, first) &&
+    head[lastMark(head.subarray(0, lineEnd))] === CLOSE_LIST;
+  return { layout: isOneLine ? 'lines' : 'lists', start: 0 };
 }
 
-/** The `wanted` fields if any record in `head` has them, or else those that its first record suggests. */
+/** Whether a list is one chat, and not the records of a file. */
+function startsWithTurn(list: Buffer): boolean {
+  const [item] = itemsIn(list);
+  try {
+    const value = item && new JsonRecord(item).value;
+    return isRecord(value) && isTurn(value) && lookUp(value, DEFAULT_FIELD) === undefined;
+  } catch (error) {
+    if (error instanceof Problem) return false;
+    throw error;
+  }
+}
+
+/** The `wanted` fields if any record in `head` has one, or else those that its first record suggests. */
 export function findFields(file: string, head: Buffer, layout: JsonLayout, wanted: string[]): string[] {
   const fields = wanted.length > 0 ? wanted : [DEFAULT_FIELD];
   let first: Record<string, unknown> | undefined;
@@ -83,7 +110,7 @@ export function findFields(file: string, head: Buffer, layout: JsonLayout, wante
       const record = recordIn(bytes, layout, last);
       const value = record && new JsonRecord(record).value;
       if (!isRecord(value)) continue;
-      if (fields.every((field) => lookUp(value, field) !== undefined)) return fields;
+      if (fields.some((field) => lookUp(value, field) !== undefined)) return fields;
       first ??= value;
     } catch (error) {
       if (!(error instanceof Problem)) throw error;

@@ -7,30 +7,33 @@ import type { Message } from './messages.js';
 
 /** The numbers that Arrow's Schema.fbs gives the types. flechette adds the first. */
 export const TYPE = {
-  ...({
-    dictionary: -1,
-    null: 1,
-    int: 2,
-    float: 3,
-    binary: 4,
-    utf8: 5,
-    decimal: 7,
-    date: 8,
-    time: 9,
-    timestamp: 10,
-  } as const),
-  ...({
-    list: 12,
-    struct: 13,
-    union: 14,
-    fixedBinary: 15,
-    fixedList: 16,
-    duration: 18,
-    largeBinary: 19,
-    largeUtf8: 20,
-  } as const),
-  ...({ largeList: 21, runEnds: 22, binaryView: 23, utf8View: 24, listView: 25, largeListView: 26 } as const),
-};
+  dictionary: -1,
+  null: 1,
+  int: 2,
+  float: 3,
+  binary: 4,
+  utf8: 5,
+  bool: 6,
+  decimal: 7,
+  date: 8,
+  time: 9,
+  timestamp: 10,
+  list: 12,
+  struct: 13,
+  union: 14,
+  fixedBinary: 15,
+  fixedList: 16,
+  map: 17,
+  duration: 18,
+  largeBinary: 19,
+  largeUtf8: 20,
+  largeList: 21,
+  runEnds: 22,
+  binaryView: 23,
+  utf8View: 24,
+  listView: 25,
+  largeListView: 26,
+} as const;
 export const STRINGS: number[] = [TYPE.binary, TYPE.utf8, TYPE.largeBinary, TYPE.largeUtf8];
 export const VIEWS: number[] = [TYPE.binaryView, TYPE.utf8View];
 const V5 = 4;
@@ -48,13 +51,15 @@ export interface Node {
   name: string;
   type: DataType;
   children: Node[];
+  isJson?: boolean;
 }
 
 /** `root` is a struct of the top-level fields, and has no number. */
 export function nodesOf(fields: Field[]): { root: Node; nodes: Node[] } {
   const nodes: Node[] = [];
-  const visit = ({ name, type }: Field): Node => {
-    const node: Node = { number: nodes.length, name: name ?? '', type, children: [] };
+  const visit = ({ name, type, metadata }: Field): Node => {
+    const isJson = metadata?.get('ARROW:extension:name') === 'arrow.json';
+    const node: Node = { number: nodes.length, name: name ?? '', type, children: [], isJson };
     nodes.push(node);
     if ('children' in type) node.children = type.children.map(visit);
     return node;

@@ -1,10 +1,11 @@
 // Arrow IPC, in its stream and file forms. Each batch is a group of rows.
 import type { DataType, Field } from '@uwdata/flechette';
 import { BLOCK_BYTES, type OpenSpan } from '../../blocks.js';
+import { cutOff } from '../../containers/damage.js';
 import type { ColumnFile, Row, RowGroup } from '../column-file.js';
 import { Batch, nodesOf, type Node } from './batch.js';
 import { readContents, readMessage, type Contents } from './messages.js';
-import { openValues, sampleOf, scaleOf, type Values } from './values.js';
+import { openValues, sampleOf, typeOf, type Values } from './values.js';
 
 const MAX_ROWS_AT_ONCE = 1024;
 
@@ -12,14 +13,20 @@ const MAX_ROWS_AT_ONCE = 1024;
 let lastContents: { version?: string; contents: Contents } | undefined;
 
 /** Throws if the schema is bad. Where the batches of the last `version` are is kept. */
-export async function openArrow(span: OpenSpan, version?: string): Promise<ColumnFile> {
+export async function openArrow(
+  span: OpenSpan,
+  mayBeUnended: boolean,
+  version?: string,
+): Promise<ColumnFile> {
   const contents =
     version !== undefined && lastContents?.version === version
       ? lastContents.contents
       : await readContents(span);
   lastContents = { version, contents };
-  const { schema, batches, dictionaries, damage } = contents;
+  const { schema, batches, dictionaries, isUnended } = contents;
+  const damage = isUnended && !mayBeUnended ? cutOff('Arrow') : contents.damage;
   const { root, nodes } = nodesOf(schema.fields);
+  const types = nodes.map(typeOf);
 
   async function openBatch(at: number, ofNodes: Node[]): Promise<Batch> {
     return new Batch(span, (await readMessage(span, at))!, ofNodes, schema.version ?? 0);
@@ -42,7 +49,8 @@ export async function openArrow(span: OpenSpan, version?: string): Promise<Colum
 
   return {
     sample: sampleOf(root) as Row,
-    scaleOf: (column) => scaleOf(nodes[column].type),
+    typeOf: (column) => types[column],
+    isUnended: isUnended && mayBeUnended,
     async groups(columns) {
       const groups: RowGroup[] = [];
       for (const { at, rows } of batches) {

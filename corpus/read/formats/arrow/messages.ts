@@ -32,6 +32,8 @@ export interface Contents {
   dictionaries: { at: number; after: number; id: number; isDelta: boolean }[];
   /** What was wrong with the message after the last batch. */
   damage?: Error;
+  /** Whether it is a stream that stops after a whole message, with no end marker. The format allows that. */
+  isUnended?: boolean;
 }
 
 /** Throws if there is no schema to be read. */
@@ -54,7 +56,10 @@ export async function readContents(span: OpenSpan): Promise<Contents> {
     for (const at of places ?? []) add(at, await readMessage(span, at));
     if (!first) return contents;
     let at = first.end;
-    for (let message; (message = await readMessage(span, at)); at = message.end) add(at, message);
+    for (let message; at !== span.bytes && (message = await readMessage(span, at)); at = message.end) {
+      add(at, message);
+    }
+    contents.isUnended = at === span.bytes;
     if (span.bytes > at + 8) throw damaged('Arrow', 'other bytes follow its end');
   } catch (error) {
     if ((error as NodeJS.ErrnoException).syscall) throw error;

@@ -1,6 +1,7 @@
 // Arrow's values, from their buffers, a few rows at a time. Strings stay bytes, to be checked one by one.
 import type { DataType } from '@uwdata/flechette';
-import { isoTime } from '../column-id.js';
+import type { ColumnType } from '../column-file.js';
+import { isoTime } from '../column-values.js';
 import { STRINGS, TYPE, VIEWS, type Batch, type Node } from './batch.js';
 
 /** Gives the next `count` values of a field. */
@@ -23,13 +24,32 @@ export function sampleOf({ number, type, children }: Node): unknown {
     return Object.fromEntries(children.map((child) => [child.name, sampleOf(child)]));
   }
   if (LISTS.includes(type.typeId)) return [sampleOf(children[0])];
+  if (type.typeId === TYPE.map) return { key_value: [sampleOf(children[0])] }; // as in Parquet
   const { typeId } = type.typeId === TYPE.dictionary ? type.dictionary : type;
   return [...STRINGS, ...VIEWS, TYPE.null].includes(typeId) ? String(number) : number;
 }
 
-/** Of a decimal. */
-export function scaleOf(type: DataType): number | undefined {
-  return type.typeId === TYPE.decimal && type.scale >= 0 && type.scale <= 1000 ? type.scale : undefined;
+/** Of a leaf of the schema. */
+export function typeOf({ type: stored, isJson }: Node): ColumnType {
+  const type = stored.typeId === TYPE.dictionary ? stored.dictionary : stored;
+  const isDecimal = type.typeId === TYPE.decimal && type.scale >= 0 && type.scale <= 1000;
+  const isString = [...STRINGS, ...VIEWS].includes(type.typeId);
+  const isKnown = isString || type.typeId === TYPE.null || type.typeId === TYPE.bool || scalarOf(type);
+  return { scale: isDecimal ? type.scale : undefined, isJson: isString && isJson, isUnknown: !isKnown };
+}
+
+/** The bits of one of a node's buffers, in order. */
+function openBits(node: Node, batch: Batch, buffer: number): (count: number) => Promise<boolean[]> {
+  const take = batch.open(node, buffer);
+  let bits: Buffer = Buffer.alloc(0);
+  let at = 0;
+  return async (count) => {
+    const more = await take(Math.max(Math.ceil((at + count) / 8) - bits.length, 0));
+    bits = Buffer.concat([bits.subarray(at >> 3), more]);
+    const first = at & 7;
+    at = first + count;
+    return Array.from({ length: count }, (_, i) => ((bits[(first + i) >> 3] >> ((first + i) & 7)) & 1) === 1);
+  };
 }
 
 /** Undefined if no column in it is wanted. */
@@ -37,19 +57,12 @@ export function openValues(node: Node, context: Context): Values | undefined {
   const read = openType(node, context);
   if (!read) return undefined;
   const hasBits = node.type.typeId !== TYPE.null && context.batch.hasNulls(node);
-  const takeBits = hasBits ? context.batch.open(node, 0) : undefined;
-  let [bits, at]: [Buffer, number] = [Buffer.alloc(0), 0];
+  const readValid = hasBits ? openBits(node, context.batch, 0) : undefined;
   return async (count) => {
     if (!(count >= 0 && count <= MAX_VALUES)) throw new Error("a list's length is wrong");
-    let values = await read(count);
-    if (takeBits) {
-      bits = Buffer.concat([
-        bits.subarray(at >> 3),
-        await takeBits(Math.max(Math.ceil((at + count) / 8) - bits.length, 0)),
-      ]);
-      at &= 7;
-      values = values.map((value) => ((bits[at >> 3] >> (at++ & 7)) & 1 ? value : null));
-    }
+    const stored = await read(count);
+    const valid = await readValid?.(count);
+    const values = valid ? stored.map((value, i) => (valid[i] ? value : null)) : stored;
     if (values.includes(undefined)) throw new Error('a value is not in its buffer');
     return values;
   };
@@ -61,7 +74,12 @@ function openType(node: Node, context: Context): Values | undefined {
   const { batch } = context;
   if (type.typeId === TYPE.struct) return openStruct(node, context);
   if (LISTS.includes(type.typeId)) return openList(node, context);
+  if (type.typeId === TYPE.map) {
+    const lists = openList(node, context);
+    return lists && (async (count) => (await lists(count)).map((pairs) => ({ key_value: pairs })));
+  }
   if (!context.wanted(node.number)) return undefined;
+  if (type.typeId === TYPE.bool) return openBits(node, batch, 1);
   if (STRINGS.includes(type.typeId)) return openStrings(node, batch);
   if (VIEWS.includes(type.typeId)) return openViews(node, batch);
   if (type.typeId !== TYPE.dictionary) return openScalars(node, batch);
@@ -149,7 +167,7 @@ function openViews(node: Node, batch: Batch): Values {
   };
 }
 
-/** Whatever else can be an id. The values of any other type are null. */
+/** Numbers, times and bytes of one size. The values of any other type are null. */
 function openScalars(node: Node, batch: Batch): Values {
   const [width, convert] = scalarOf(node.type) ?? [];
   if (width === undefined || !convert) return async (count) => new Array<null>(count).fill(null);

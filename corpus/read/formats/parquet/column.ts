@@ -3,7 +3,7 @@ import type { ColumnMetaData, DecodedArray, PageHeader } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import type { OpenSpan } from '../../blocks.js';
-import { isoTime } from '../column-id.js';
+import { isoTime } from '../column-values.js';
 import type { Row } from '../column-file.js';
 import { MAX_PAGE_BYTES } from './page-checks.js';
 import { decodeDictionary, decodePage, type DataPage, type Decoder } from './page.js';

@@ -43,12 +43,12 @@ export async function openParquet(span: OpenSpan, version?: string): Promise<Col
 
   return {
     sample,
-    scaleOf: (column) => leaves[column].scale,
-    groups: async (columns) =>
+    typeOf: (column) => leaves[column],
+    groups: async (columns, others = []) =>
       metadata.row_groups.map(({ num_rows }, group) => ({
         rows: Number(num_rows),
         bytes: num_rows === 0n ? 0 : columns.reduce((sum, column) => sum + sizeOf(chunkOf(group, column)), 0),
-        divisible: columns.every((column) => leaves[column].maxRepetition === 0),
+        divisible: [...columns, ...others].every((column) => leaves[column].maxRepetition === 0),
       })),
     read: (group, columns, from, to) =>
       readRows(
@@ -59,7 +59,8 @@ export async function openParquet(span: OpenSpan, version?: string): Promise<Col
 }
 
 async function* readRows(readers: ColumnReader[], count: number): AsyncIterable<Row[]> {
-  let [rows, yielded]: [Row[], number] = [[], 0];
+  let rows: Row[] = [];
+  let yielded = 0;
   try {
     for (let left = count; left > 0; left--) {
       const row = {};
@@ -72,7 +73,8 @@ async function* readRows(readers: ColumnReader[], count: number): AsyncIterable<
       rows.push(row);
       if (bytes - yielded < BLOCK_BYTES) continue;
       yield rows;
-      [rows, yielded] = [[], bytes];
+      rows = [];
+      yielded = bytes;
     }
   } catch (error) {
     yield rows; // those before the damage

@@ -16,6 +16,7 @@ export interface Leaf {
   element: SchemaElement;
   /** Of a decimal. */
   scale?: number;
+  isJson: boolean;
   holdsText: boolean;
   steps: Step[];
   maxDefinition: number;
@@ -41,6 +42,7 @@ export function leavesOf(node: SchemaTree, above: SchemaTree[] = []): Leaf[] {
       ? { ...node.element, converted_type: undefined, logical_type: undefined }
       : node.element,
     scale: isDecimal ? scale : undefined,
+    isJson: converted_type === 'JSON' || logical_type?.type === 'JSON',
     // Arrow gives the null type to a column with no values.
     holdsText: (type === 'BYTE_ARRAY' && converted_type !== 'DECIMAL') || logical_type?.type === 'NULL',
     steps,

@@ -1,8 +1,6 @@
 // `save_to_disk` never clears its folder, so an earlier save's shards and splits may lie beside the present ones.
 import { z } from 'zod';
-import { TokunError } from '../../../pipeline/errors.js';
-import { joinBlocks, readSpan } from '../blocks.js';
-import type { Listing } from './table-logs.js';
+import { readIndex, Unreadable, type Listing } from './listing.js';
 
 const INDEX = /^(.*\/|)(state|dataset_dict)\.json$/;
 const SHARD = /^(.*\/|)[^/]+\.arrow$/;
@@ -17,11 +15,13 @@ const indexSchema = z.object({
 /** The Arrow files that `load_from_disk` would not read. Throws if it would miss any. */
 export async function unsavedFiles(listing: Listing): Promise<string[]> {
   const all = new Set(listing.paths);
-  const [datasets, dictionaries, listed] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  const datasets = new Set<string>();
+  const dictionaries = new Set<string>();
+  const listed = new Set<string>();
   for (const path of listing.paths) {
     const [, folder, kind] = INDEX.exec(path) ?? [];
     if (!kind || (kind === 'state' && !all.has(`${folder}dataset_info.json`))) continue;
-    const index = await readIndex(listing, path);
+    const index = await readState(listing, path);
     const parts =
       kind === 'state'
         ? index?._data_files?.map(({ filename }) => folder + filename)
@@ -29,7 +29,10 @@ export async function unsavedFiles(listing: Listing): Promise<string[]> {
     if (!parts) continue;
     (kind === 'state' ? datasets : dictionaries).add(folder);
     for (const part of parts) {
-      if (!all.has(part)) throw incomplete(listing, path, part.slice(folder.length));
+      if (!all.has(part)) {
+        const missing = JSON.stringify(part.slice(folder.length));
+        throw new Unreadable(`is incomplete: ${JSON.stringify(path)} lists ${missing}, which is missing`);
+      }
       listed.add(part);
     }
   }
@@ -43,20 +46,12 @@ export async function unsavedFiles(listing: Listing): Promise<string[]> {
 }
 
 /** Undefined if something else wrote it. */
-async function readIndex(listing: Listing, path: string): Promise<z.output<typeof indexSchema> | undefined> {
-  const span = await listing.locate(path);
-  if (span.bytes > MAX_INDEX_BYTES) return undefined;
-  const json = String(await joinBlocks(readSpan(span)));
+async function readState(listing: Listing, path: string): Promise<z.output<typeof indexSchema> | undefined> {
+  if ((await listing.locate(path)).bytes > MAX_INDEX_BYTES) return undefined;
+  const json = await readIndex(listing, path);
   try {
     return indexSchema.parse(JSON.parse(json));
   } catch {
     return undefined;
   }
-}
-
-function incomplete({ name }: Listing, index: string, part: string): TokunError {
-  return new TokunError(
-    'file_error',
-    `${JSON.stringify(`${name}/${index}`)} lists ${JSON.stringify(part)}, which is missing. To read the rest, name its Arrow files.`,
-  );
 }

@@ -1,8 +1,9 @@
-// Which files of a folder or an archive are its data, and which its writer left beside them.
+// The files that a dataset's writer leaves beside its data: descriptions, scripts and bookkeeping.
 import { posix } from 'node:path';
-import { extensionOf } from './decompress.js';
-import { unsavedFiles } from './saved-dataset.js';
-import { staleFiles, type Listing } from './table-logs.js';
+import { extensionOf } from '../containers/decompress.js';
+import { editionOf } from '../editions.js';
+import type { ReadRules } from '../input.js';
+import type { Listing } from './listing.js';
 
 const anyOf = (...patterns: string[]): RegExp => new RegExp(`^(${patterns.join('|')})$`, 'i');
 
@@ -50,20 +51,26 @@ const BOOKKEEPING_FOLDER = anyOf(
 );
 
 /**
- * The paths that are not data. There are none unless the listing has record files, so that a folder of plain
- * text is read whole. With `allText`, only Spark's output counts as such.
+ * The accessories of a folder that has record files, so that one of plain text is read whole. If `format` says that
+ * all is text, only Spark's output counts as records.
  */
-export async function findLeftOut(listing: Listing, allText: boolean): Promise<Set<string>> {
-  const all = new Set(listing.paths);
-  const leftOut = new Set(listing.paths.filter((path) => isAccessory(path, all)));
+export function besideRecords({ paths }: Listing, rules: ReadRules): string[] {
+  const all = new Set(paths);
+  const isRecords = (extension: string): boolean =>
+    rules.format !== 'text' &&
+    (RECORDS.test(extension) || (extension === 'wet' && editionOf(rules).readsWet));
   const holdsRecords = (path: string): boolean =>
-    !leftOut.has(path) && (PART.test(posix.basename(path)) || (!allText && RECORDS.test(extensionOf(path))));
-  if (!listing.paths.some(holdsRecords)) return new Set();
-  for (const path of [...(await staleFiles(listing)), ...(await unsavedFiles(listing))]) leftOut.add(path);
-  return leftOut;
+    (PART.test(posix.basename(path)) || isRecords(extensionOf(path))) && !isAccessory(path, all);
+  return paths.some(holdsRecords) ? paths.filter((path) => isAccessory(path, all)) : [];
 }
 
-function isAccessory(path: string, all: Set<string>): boolean {
+/** Whether a file's name is that of a README, a licence or the like. */
+export function isDescription(name: string): boolean {
+  return DESCRIPTION.test(name);
+}
+
+/** `all` is the paths of its listing. */
+export function isAccessory(path: string, all: Set<string>): boolean {
   const folders = path.split('/');
   const name = folders.pop()!;
   return (
