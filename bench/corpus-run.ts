@@ -1,6 +1,6 @@
 // One timed run of `tokun corpus embed`, on JSONL made of the declarations.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readManifest } from '../corpus/index.js';
 import { packageFile } from '../io/package-files.js';
@@ -18,6 +18,7 @@ export interface CorpusRun {
   characters: number;
   /** Resident memory, in MB. */
   peak: number;
+  outputBytes: number;
 }
 
 /** Writes about `megabytes` of JSONL: records of five lines of the declarations, or one record. */
@@ -36,17 +37,29 @@ export function writeJsonl(megabytes: number, oneRecord = false): string {
   return path;
 }
 
+/** One record whose every character is a token, when it is cut at words. */
+export function writeSpaces(): string {
+  const path = join(scratch, 'spaces.jsonl');
+  writeFileSync(path, JSON.stringify({ text: `x${' '.repeat(1e6)}` }));
+  return path;
+}
+
 /** Embeds it to int8, timed from launch to exit, with every shard on the disk. */
-export async function embedJsonl(input: string): Promise<CorpusRun> {
+export async function embedJsonl(input: string, flags: string[] = []): Promise<CorpusRun> {
   const out = join(scratch, 'out');
   const command = ['corpus', 'embed', input, '--out', out, '--dtype', 'int8', '--backend', 'native'];
   const started = performance.now();
-  const { status, stdout, stderr } = spawnSync(process.execPath, ['--import', REPORT_PEAK, CLI, ...command], {
-    encoding: 'utf8',
-  });
+  const { status, stdout, stderr } = spawnSync(
+    process.execPath,
+    ['--import', REPORT_PEAK, CLI, ...command, ...flags],
+    {
+      encoding: 'utf8',
+    },
+  );
   const seconds = (performance.now() - started) / 1000;
   if (status !== 0) throw new Error(stderr);
   const { characters } = await readManifest(out);
+  const outputBytes = readdirSync(out).reduce((sum, name) => sum + statSync(join(out, name)).size, 0);
   rmSync(out, { recursive: true });
-  return { seconds, characters, peak: (Number(stdout.trim().split('\n').at(-1)) * 1024) / 1e6 };
+  return { seconds, characters, outputBytes, peak: (Number(stdout.trim().split('\n').at(-1)) * 1024) / 1e6 };
 }

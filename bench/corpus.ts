@@ -1,6 +1,7 @@
 // How the time and memory of `tokun corpus embed` grow with its input.
 import { table } from '../cli/io.js';
-import { embedJsonl, writeJsonl, type CorpusRun } from './corpus-run.js';
+import { inspectCorpus } from '../corpus/index.js';
+import { embedJsonl, writeJsonl, writeSpaces, type CorpusRun } from './corpus-run.js';
 import { percentile, whole } from './report.js';
 
 const ROUNDS = 3;
@@ -27,3 +28,12 @@ const rows = cases.map(({ name, runs }) => {
   return [name, whole(characters), seconds.toFixed(1), whole(characters / seconds), `${whole(peak)} MB`];
 });
 console.log(table([['JSONL to int8', 'characters', 'seconds', 'a second', 'peak memory'], ...rows]));
+
+const spaces = writeSpaces();
+const cuts = [];
+for (const align of ['fixed', 'words'] as const) {
+  const { peak, outputBytes } = await embedJsonl(spaces, ['--align', align]);
+  const estimate = (await inspectCorpus([spaces], { align, dtype: 'int8' })).outputBytes!;
+  cuts.push([align, `${whole(peak)} MB`, (estimate / outputBytes).toFixed(2)]);
+}
+console.log(table([['a million spaces', 'peak memory', 'estimate over output'], ...cuts]));

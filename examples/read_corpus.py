@@ -5,7 +5,7 @@
 
 import argparse
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
@@ -19,6 +19,7 @@ class Document:
     source: str
     line: int
     id: object
+    kept: dict = field(default_factory=dict)  # the fields that --keep named
 
 
 class Corpus:
@@ -46,6 +47,7 @@ class Corpus:
             source=self.manifest["inputs"][entry["source"]]["name"],
             line=int(entry["line"]),
             id=self.read_id(shard["ids"], entry["id_offset"]) if "ids" in shard else None,
+            kept=self.read_id(shard["kept"], entry["kept_offset"]) if "kept" in shard else {},
         )
 
     def path(self, file):
@@ -57,7 +59,7 @@ class Corpus:
             return json.loads(ids.readline())
 
 
-@lru_cache(maxsize=256)  # each map holds a file descriptor
+@lru_cache(maxsize=16)  # each map holds a file descriptor
 def mapped(path):
     return np.load(path, mmap_mode="r")
 

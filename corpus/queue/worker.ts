@@ -7,7 +7,7 @@ import { stampOf, statOf } from '../read/find-files.js';
 import { Folder } from '../store/folder.js';
 import { writeFailure } from '../store/write-failure.js';
 import { Lease } from '../store/lease.js';
-import { helpSurvey } from '../run/surveys.js';
+import { helpSurvey } from '../run/shared-reading.js';
 import { runTask } from '../run/task.js';
 import type { WorkerOptions } from '../worker.js';
 import { checkWritable, endsWithin, explain, stayConnected, type QueueLink } from './connection.js';

@@ -16,6 +16,7 @@ import { toUtf8 } from './encodings/transcode.js';
 import { sepLine } from './formats/csv-dialect.js';
 import { findNamedHeader, startsWithHeader } from './formats/csv-header.js';
 import { sniffTable } from './formats/csv-table.js';
+import { CHAT_FIELDS } from './formats/fields.js';
 import { isSpace, LF, withoutMark } from './formats/frames.js';
 import { mayBeOneObject } from './formats/json-forms.js';
 import { findFields, layoutOf } from './formats/json.js';
@@ -239,7 +240,8 @@ function structureOf(
   if (format === 'csv') return sniffTable(name, bytes, rules, /^(tsv|tab)$/.test(rules.format ?? extension));
   if (format === 'wet') return { start: 0, ...namedFields(wantedFields(rules)) };
   if (format !== 'json') return { start: 0 };
-  const { layout, start } = layoutOf(bytes, edition.readsWholeChats && rules.field === undefined);
+  const mayBeChats = edition.readsWholeChats && CHAT_FIELDS.includes(rules.field ?? CHAT_FIELDS[0]);
+  const { layout, start } = layoutOf(bytes, mayBeChats);
   const fields = findFields(name, bytes.subarray(start), layout, wantedFields(rules));
   return { layout, start, ...namedFields(fields) };
 }

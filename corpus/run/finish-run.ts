@@ -17,7 +17,7 @@ import {
 } from '../store/manifest.js';
 import { OutputFile } from '../store/output-file.js';
 import type { SkippedRecord } from '../store/shard-writer.js';
-import { PLAN_LEASE } from './surveys.js';
+import { PLAN_LEASE } from './shared-reading.js';
 import type { Run } from './task.js';
 
 /** Undefined while other ranks still have tasks to do. Throws if there are no documents. */

@@ -8,7 +8,7 @@ import { checkFields, findSigns, type CorpusSign } from '../signs/corpus-signs.j
 import type { Folder } from '../store/folder.js';
 import type { Lease } from '../store/lease.js';
 import type { CorpusEvent } from './events.js';
-import { surveyAll, type SurveyListener } from './surveys.js';
+import { surveyAll, type SurveyListener } from './shared-reading.js';
 
 export interface PlanOptions extends Pick<SurveyListener, 'signal' | 'onRequest'> {
   skipErrors: boolean;

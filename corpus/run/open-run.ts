@@ -6,7 +6,7 @@ import type { Source } from '../read/find-files.js';
 import { isOurs, type Folder } from '../store/folder.js';
 import { Lease, liveLeases } from '../store/lease.js';
 import { findManifest, type Manifest } from '../store/manifest.js';
-import { helpSurvey, PLAN_LEASE } from './surveys.js';
+import { helpSurvey, PLAN_LEASE } from './shared-reading.js';
 
 /** The plan to follow or, if the same run has finished before, its manifest. */
 export async function openRun(

@@ -1,7 +1,7 @@
 """tokun for PyTorch: embed any text with no vocabulary, and train language models on it."""
 
 from .codec import DIM, Decoder, Encoder
-from .corpus import CorpusDataset, Window
+from .corpus import CorpusDataset, CorpusDocuments, Document, Window
 from .head import SpellingHead
 from .text import SEPARATORS, Alignment, detokenize, tokenize
 
@@ -10,7 +10,9 @@ __all__ = [
     "SEPARATORS",
     "Alignment",
     "CorpusDataset",
+    "CorpusDocuments",
     "Decoder",
+    "Document",
     "Encoder",
     "SpellingHead",
     "Window",

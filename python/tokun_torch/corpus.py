@@ -2,6 +2,7 @@
 
 import json
 import os
+from bisect import bisect_right
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypedDict
@@ -26,6 +27,62 @@ class Window(TypedDict):
     """`int64 [window]`: the number of each token's document, from 0."""
 
 
+class Document(TypedDict):
+    """One document of a corpus."""
+
+    embeddings: Tensor
+    """`float32 [tokens, 256]`, whatever the stored dtype."""
+    length: int
+    """Its characters. The rest of its tokens is padding."""
+    source: str
+    """The name of its input."""
+    line: int
+    """The line that its record started on, or its row, from 1."""
+    id: Any
+    """The record's own, or `None`."""
+    kept: dict[str, Any]
+    """The fields that `--keep` named."""
+
+
+class CorpusDocuments(Dataset[Document]):
+    """A corpus folder as a sequence of documents, in input order."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).resolve()
+        self.manifest = _read_manifest(self.folder)
+        self.model: str = self.manifest["model"]
+        """The id of the weights that made it."""
+        self.align: Alignment = check_alignment(self.manifest.get("align", "fixed"))
+        """How its tokens were cut."""
+        self.starts = np.cumsum([0] + [shard["documents"] for shard in self.manifest["shards"]])
+        """The number of each shard's first document, and then the count of all."""
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def __getitem__(self, index: int) -> Document:
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"There is no document {index}: the corpus has {len(self)}.")
+        number = int(index) % len(self)
+        place = bisect_right(self.starts, number) - 1
+        shard = self.manifest["shards"][place]
+        entry = _array(self.folder, shard["index"])[number - self.starts[place]]
+        rows = _array(self.folder, shard["embeddings"])[entry["row"] : entry["row"] + entry["tokens"]]
+        return {
+            "embeddings": _floats(np.array(rows), self.manifest),
+            "length": int(entry["length"]),
+            "source": self.manifest["inputs"][entry["source"]]["name"],
+            "line": int(entry["line"]),
+            "id": self._json_at(shard["ids"], entry["id_offset"]) if "ids" in shard else None,
+            "kept": self._json_at(shard["kept"], entry["kept_offset"]) if "kept" in shard else {},
+        }
+
+    def _json_at(self, file: dict[str, Any], offset: int) -> Any:
+        with (self.folder / file["name"]).open("rb") as lines:
+            lines.seek(offset)
+            return json.loads(lines.readline())
+
+
 class CorpusDataset(Dataset[Window]):
     """A corpus folder as windows of `window` tokens, which run on across documents and shards.
 
@@ -35,19 +92,19 @@ class CorpusDataset(Dataset[Window]):
     """
 
     def __init__(self, folder: str | os.PathLike[str], window: int, stride: int | None = None) -> None:
-        self.folder = Path(folder).resolve()
         self.window = window
         self.stride = window if stride is None else stride
         if self.window < 1 or self.stride < 1:
             raise ValueError("window and stride must be at least 1.")
-        self.manifest = _read_manifest(self.folder)
-        self.model: str = self.manifest["model"]
+        self.documents = CorpusDocuments(folder)
+        """The same corpus by document, numbered as in a window."""
+        self.folder = self.documents.folder
+        self.manifest = self.documents.manifest
+        self.model = self.documents.model
         """The id of the weights that made it."""
-        self.align: Alignment = check_alignment(self.manifest.get("align", "fixed"))
+        self.align = self.documents.align
         """How its tokens were cut."""
-        shards = self.manifest["shards"]
-        self._first_tokens = np.cumsum([0] + [shard["tokens"] for shard in shards])
-        self._first_documents = np.cumsum([0] + [shard["documents"] for shard in shards])
+        self._first_tokens = np.cumsum([0] + [shard["tokens"] for shard in self.manifest["shards"]])
         if self._first_tokens[-1] < window:
             raise ValueError(
                 f"{folder} has {self._first_tokens[-1]} tokens, fewer than a window of {window}."
@@ -65,21 +122,29 @@ class CorpusDataset(Dataset[Window]):
         for number in np.unique(shard_numbers):
             rows = tokens[shard_numbers == number] - self._first_tokens[number]
             shard = self.manifest["shards"][number]
-            embeddings.append(self._array(shard["embeddings"])[rows])
+            embeddings.append(_array(self.folder, shard["embeddings"])[rows])
             # An empty document shares its row with the next, so the last of them owns the token.
-            places = np.searchsorted(self._array(shard["index"])["row"], rows, side="right") - 1
-            documents.append(self._first_documents[number] + places)
-        scale = self.manifest["scale"] if self.manifest["dtype"] == "int8" else 1
+            starts = _array(self.folder, shard["index"])["row"]
+            first = bisect_right(starts, rows[0])
+            later = starts[first : bisect_right(starts, rows[-1])]
+            places = first - 1 + np.searchsorted(later, rows, side="right")
+            documents.append(self.documents.starts[number] + places)
         return {
-            "embeddings": torch.from_numpy(np.concatenate(embeddings)).float() * scale,
+            "embeddings": _floats(np.concatenate(embeddings), self.manifest),
             "documents": torch.from_numpy(np.concatenate(documents)),
         }
 
-    def _array(self, file: dict[str, Any]) -> NDArray[Any]:
-        return _mapped(self.folder / file["name"], file["sha256"])
+
+def _floats(stored: NDArray[Any], manifest: dict[str, Any]) -> Tensor:
+    scale: float = manifest["scale"] if manifest["dtype"] == "int8" else 1
+    return torch.from_numpy(stored).float() * scale
 
 
-@lru_cache(maxsize=256)  # each map holds a file descriptor
+def _array(folder: Path, file: dict[str, Any]) -> NDArray[Any]:
+    return _mapped(folder / file["name"], file["sha256"])
+
+
+@lru_cache(maxsize=16)  # each map holds a file descriptor, of which macOS allows a process 256
 def _mapped(path: Path, sha256: str) -> NDArray[Any]:
     """`sha256` is only a key, so that a folder made again at the same path is not read through an old map."""
     array: NDArray[Any] = np.load(path, mmap_mode="r")
@@ -102,7 +167,8 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
         raise ValueError(f"{path} has the format {corpus_format!r}. This reads {' and '.join(_FORMATS)}.")
     if manifest["dtype"] == "int8" and not manifest.get("scale"):
         raise ValueError(f"{path} lacks the scale of its int8 values.")
-    for file in (shard[kind] for shard in manifest["shards"] for kind in ("embeddings", "index")):
+    kinds = ("embeddings", "index", "ids", "kept")
+    for file in (shard[kind] for shard in manifest["shards"] for kind in kinds if kind in shard):
         if Path(file["name"]).name != file["name"]:
             raise ValueError(f"{path} names a file outside its folder.")
         if (size := (folder / file["name"]).stat().st_size) != file["bytes"]:

@@ -108,3 +108,31 @@ test('a stored tokun-corpus/2 folder, cut at words, is whole, and decodes', asyn
     { text: '', id: 2, source: 'a.jsonl', line: 2 },
   ]);
 });
+
+test('a run of 0.2 reads its inputs as that version did, whether unfinished or whole', async () => {
+  const [out, inputs] = [path('resumed-2'), [fixture('unfinished-2/inputs')]];
+  cpSync(fixture('unfinished-2/out'), out, { recursive: true });
+  const options = { out, dtype: 'int8', taskBytes: 30, skipErrors: true };
+  expect(await embedCorpus(service.tokun, inputs, options)).toMatchObject({ reader: 2, skipped: 1 });
+  for (const folder of [out, fixture('unfinished-2/whole')]) {
+    cpSync(folder, path('compared'), { recursive: true }); // comparing unpacks an archive there
+    expect((await collect(decodeCorpus(service.tokun, folder))).map(({ text }) => text)).toEqual([
+      'u\x02a\x03b\x02\x03',
+      'u\x02b\x03',
+      '[{"role":"u","content":"c"}]',
+      '"typed"',
+      'sidecar',
+      'member',
+      'sampled',
+    ]);
+    expect(await collect(compareCorpus(service.tokun, path('compared'), { inputs }))).toEqual([]);
+  }
+});
+
+test('a stored folder with kept fields is whole, and decodes', async () => {
+  expect((await verifyCorpus(fixture('kept-3'))).problems).toEqual([]);
+  expect(await collect(decodeCorpus(service.tokun, fixture('kept-3')))).toMatchObject([
+    { text: 'Une unité', id: 'https://example.org/é', kept: { n: 9007199254740993n, 'meta.tags': ['a'] } },
+    { text: '', kept: { n: null, 'meta.tags': null } },
+  ]);
+});

@@ -1,6 +1,7 @@
 // Arrow and nested Parquet, as pyarrow writes them.
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { inspectCorpus } from '../../corpus/index.js';
 import { jsonl, readAs, records } from '../support/corpus.js';
 import { fuzz, mutate } from '../support/mutate.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -104,12 +105,20 @@ test('a field that holds no text names one that does', async (context) => {
 
 test('a file that is cut off says so', async (context) => {
   for (const { name, content } of await files(context)) {
-    for (const end of [20, content.length >> 1, content.length - 8, content.length - 1]) {
+    for (const end of [20, content.length >> 1, content.length - 9, content.length - 1]) {
       expect((await readAs(path('input'), content.subarray(0, end))).entries.at(-1).problem, name).toContain(
         'cut off',
       );
     }
   }
+});
+
+test('an Arrow stream needs no end marker, but is a sign without one', async (context) => {
+  const { content } = (await files(context)).find(({ name }) => name === 'dictionary.arrow');
+  const whole = await readAs(path('input'), content);
+  const unended = await readAs(path('input'), content.subarray(0, -8));
+  expect(unended.entries).toEqual(whole.entries);
+  expect((await inspectCorpus([path('input')])).signs).toMatchObject([{ kind: 'unended' }]);
 });
 
 test('damage ends in a result or a clear error', async (context) => {

@@ -31,7 +31,7 @@ test('fields and lists are joined', async () => {
   ];
   expect(await texts(records, { field: 'q', fields: ['q', 'r'], join: '|' })).toEqual([
     'a|b|c',
-    problem('null in field "r"'),
+    'a',
     problem('a list with a number'),
   ]);
 });

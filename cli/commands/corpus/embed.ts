@@ -23,7 +23,8 @@ const flags = addFlags(embedCommand, corpusOptions);
 const modelFlags = addModelFlags(embedCommand);
 
 embedCommand.action(async (given: string[]) => {
-  const [settings, options] = [flags(), modelFlags()];
+  const settings = flags();
+  const options = modelFlags();
   const inputs = given.length > 0 ? given : ['-'];
   if (inputs.includes('-')) announceStdin();
   const { embedCorpus } = await import('../../../corpus/embed.js');

@@ -17,7 +17,8 @@ export async function* bunzip2(reader: BlockReader): ByteStream {
     const level = await input.decode('other bytes follow its end', (bits) => bzip2.header(bits));
     for (let checksum: number | null = 0; checksum !== null;) {
       const before: number = checksum;
-      let [output, size] = [Buffer.allocUnsafe(BLOCK_BYTES), 0];
+      let output = Buffer.allocUnsafe(BLOCK_BYTES);
+      let size = 0;
       const put = (byte: number): void => {
         if (size === output.length) output = Buffer.concat([output], 2 * size);
         output[size++] = byte;
@@ -45,7 +46,8 @@ class BitReader {
     const bits = (count: number | null): number => {
       if (count === null) return (at = (at + 7) & ~7);
       if (count > 24) return (bits(count - 16) << 16) | bits(16);
-      const [byte, shift] = [at >> 3, at & 7];
+      const byte = at >> 3;
+      const shift = at & 7;
       if ((at += count) > 8 * window.length) throw cutOff('bzip2');
       const word =
         (window[byte] << 24) | (window[byte + 1] << 16) | (window[byte + 2] << 8) | window[byte + 3];

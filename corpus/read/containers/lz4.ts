@@ -4,8 +4,14 @@ import type { BlockReader, ByteStream } from '../blocks.js';
 import { Problem } from '../document.js';
 import { cutOff, damaged, hasMore, need } from './damage.js';
 
-const [MAGIC, LEGACY_MAGIC, SKIPPABLE_MAGIC] = [0x184d2204, 0x184c2102, 0x184d2a5];
-const [INDEPENDENT, BLOCK_CHECKSUMS, HAS_SIZE, CONTENT_CHECKSUM, HAS_DICTIONARY] = [32, 16, 8, 4, 1];
+const MAGIC = 0x184d2204;
+const LEGACY_MAGIC = 0x184c2102;
+const SKIPPABLE_MAGIC = 0x184d2a5;
+const INDEPENDENT = 32;
+const BLOCK_CHECKSUMS = 16;
+const HAS_SIZE = 8;
+const CONTENT_CHECKSUM = 4;
+const HAS_DICTIONARY = 1;
 const HISTORY_BYTES = 1 << 16;
 
 let hashes: ReturnType<typeof xxhash> | undefined;
@@ -40,9 +46,11 @@ async function* readFrame(reader: BlockReader): ByteStream {
   const content = hasher.create32();
   // Unless its blocks are independent, a block may copy from the end of those before it.
   const window = Buffer.allocUnsafe(HISTORY_BYTES + maxBytes);
-  let [history, total] = [0, 0];
+  let history = 0;
+  let total = 0;
   for (let word; (word = await readWord(reader)) !== 0;) {
-    const [isStored, size] = [word >>> 31 === 1, word & 0x7fffffff];
+    const isStored = word >>> 31 === 1;
+    const size = word & 0x7fffffff;
     if (size > maxBytes) throw damaged('lz4', 'a block is too large');
     const block = await need('lz4', reader, size);
     if (flags & BLOCK_CHECKSUMS) await checkAgainst(hasher.h32Raw(block));

@@ -50,7 +50,8 @@ async function* decodeStream(kind: string, reader: BlockReader, stream: Transfor
 
   try {
     for (let ended = false; !ended;) {
-      const [block, before] = [await reader.peek(STEP_BYTES), stream.bytesWritten];
+      const block = await reader.peek(STEP_BYTES);
+      const before = stream.bytesWritten;
       busy = true;
       if (block.length > 0) stream.write(block, settle);
       else stream.on('end', settle).end();

@@ -47,7 +47,8 @@ function mixesScripts(text: string): boolean {
     if (point >= 0x1200 && point < 0x1680) return 0x12; // two large syllabaries
     return point >= 0x2e80 ? 0x2e : point >> 8; // East Asian
   };
-  let [pairs, changes] = [0, 0];
+  let pairs = 0;
+  let changes = 0;
   for (const [word] of text.matchAll(/\p{L}{2,}/gu)) {
     const scripts = Array.from(word, (letter) => scriptOf(letter.codePointAt(0)!));
     pairs += scripts.length - 1;

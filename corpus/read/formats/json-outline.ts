@@ -15,7 +15,8 @@ import {
 
 const MAX_MEMBERS = 10_000;
 /** How much of each member is looked at, and how much of them all is kept. */
-const [SAMPLE_BYTES, MAX_KEPT_BYTES] = [2 ** 20, 2 ** 24];
+const SAMPLE_BYTES = 2 ** 20;
+const MAX_KEPT_BYTES = 2 ** 24;
 
 export interface JsonMember {
   key: string;
@@ -39,8 +40,13 @@ export interface Outline {
 /** Undefined if anything follows the object, as in JSON lines, or if it is not one. */
 export async function outlineOf(blocks: ByteStream): Promise<Outline | undefined> {
   const members: (JsonMember | undefined)[] = [];
-  let [depth, inString, escaped, closed] = [0, false, false, false];
-  let [offset, line, kept] = [0, 1, 0];
+  let depth = 0;
+  let inString = false;
+  let escaped = false;
+  let closed = false;
+  let offset = 0;
+  let line = 1;
+  let kept = 0;
   let open = { offset, line, items: 1, size: 0, parts: [] as Buffer[] };
   const add = (part: Buffer): void => {
     if (open.size < SAMPLE_BYTES) open.parts.push(part);

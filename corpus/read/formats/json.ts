@@ -3,7 +3,7 @@ import { kindOf } from '../../../pipeline/arguments.js';
 import { Problem, Runaway, type Content, type Text } from '../document.js';
 import { isTurn } from './chat.js';
 import { CHAT_FIELDS, chooseFields, DEFAULT_FIELD, findId, lookUp } from './fields.js';
-import { framesIn, isSpace, withoutMark, type FindEnd, type Syntax } from './frames.js';
+import { countLines, framesIn, isSpace, withoutMark, type FindEnd, type Syntax } from './frames.js';
 import { JsonRecord } from './json-record.js';
 import { CLOSE_LIST, COMMA, itemsIn, lastMark, valueScanner } from './json-scan.js';
 import { isRecord } from './json-values.js';
@@ -80,13 +80,10 @@ export function layoutOf(head: Buffer, mayBeChats: boolean): { layout: JsonLayou
   const opening = head.toString('latin1', first, first + 256);
   if (!opening.startsWith('['))
     return { layout: /^\{[ \t]*[\r\n]/.test(opening) ? 'objects' : 'lines', start: 0 };
-  if (!mayBeChats || !startsWithTurn(head)) return { layout: 'array', start: first + 1 };
-  const lineEnd = lineScanner()(head, first);
-  const isOneLine =
-    lineEnd > 0 &&
-    lineEnd >= valueScanner('lists')(head, first) &&
-    head[lastMark(head.subarray(0, lineEnd))] === CLOSE_LIST;
-  return { layout: isOneLine ? 'lines' : 'lists', start: 0 };
+  const end = valueScanner('lists')(head, first);
+  const list = head.subarray(first, end < 0 ? undefined : end);
+  if (!mayBeChats || !startsWithTurn(list)) return { layout: 'array', start: first + 1 };
+  return { layout: countLines(list) === 0 ? 'lines' : 'lists', start: 0 };
 }
 
 /** Whether a list is one chat, and not the records of a file. */

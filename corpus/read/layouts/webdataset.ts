@@ -21,7 +21,8 @@ export function sidecars({ kind, paths }: Listing, { field }: ReadRules): string
     const paired = [...samples.values()].filter(
       (extensions) => extensions.some((extension) => text.test(extension)) && extensions.some(isSidecar),
     );
-    if (2 * paired.length < samples.size) continue;
+    const isChance = paired.length === 1 && !/\d/.test(paths[0]); // as with notes.txt and notes.html
+    if (isChance || 2 * paired.length < samples.size) continue;
     const extensions = new Set(paired.flat().filter(isSidecar));
     return paths.filter((path) => extensions.has(extensionOf(path)));
   }

@@ -104,7 +104,8 @@ export class Batch {
   ) {
     this.layout = message.batch!;
     this.rows = this.layout.length ?? 0;
-    const [regions, variadic] = [[...this.layout.regions], [...this.layout.variadic]];
+    const regions = [...this.layout.regions];
+    const variadic = [...this.layout.variadic];
     this.buffers = nodes.map(({ type }) =>
       regions.splice(
         0,

@@ -79,7 +79,8 @@ export async function openArrow(
 /** Takes as many rows at once as make about a block, going by those before. */
 async function* readRows(batch: Batch, read: Values): AsyncIterable<Row[]> {
   for (let [left, step] = [batch.rows, 1]; left > 0;) {
-    const [before, count] = [batch.bytesRead, Math.min(step, left)];
+    const before = batch.bytesRead;
+    const count = Math.min(step, left);
     yield (await read(count)) as Row[];
     left -= count;
     step =

@@ -11,7 +11,9 @@ import { cutOff, damaged } from '../../containers/damage.js';
 import { Problem } from '../../document.js';
 
 const MAGIC = 'ARROW1';
-const [SCHEMA, DICTIONARY, BATCH] = [1, 2, 3];
+const SCHEMA = 1;
+const DICTIONARY = 2;
+const BATCH = 3;
 const MAX_DESCRIPTION_BYTES = 2 ** 26;
 
 export interface Message {
@@ -80,11 +82,9 @@ export async function readMessage(span: OpenSpan, at: number): Promise<Message |
 
   const bytes = guarded(await read(start, length));
   const get = readObject(bytes, 0);
-  const [version, kind, content] = [
-    get(4, readInt16, 0) as Version_,
-    get(6, readUint8, 0),
-    get(8, readOffset, 0),
-  ];
+  const version = get(4, readInt16, 0) as Version_;
+  const kind = get(6, readUint8, 0);
+  const content = get(8, readOffset, 0);
   const place = { body: start + length, end: start + length + get(10, readInt64, 0) };
   if (place.end < place.body) throw new Error("a message's length is wrong");
   if (kind === SCHEMA) return { ...place, schema: decodeSchema(bytes, content, version) };

@@ -16,7 +16,8 @@ export interface Context {
 const LISTS: number[] = [TYPE.list, TYPE.largeList, TYPE.fixedList];
 const MAX_VALUES = 2 ** 24;
 /** A view holds a string of up to 12 bytes itself, and says where a longer one is. */
-const [VIEW_BYTES, MAX_INLINE_BYTES] = [16, 12];
+const VIEW_BYTES = 16;
+const MAX_INLINE_BYTES = 12;
 
 /** A value in the shape of the field, as ColumnFile's `sample` has it. */
 export function sampleOf({ number, type, children }: Node): unknown {
@@ -118,7 +119,8 @@ function openList(node: Node, context: Context): Values | undefined {
 }
 
 function openStrings(node: Node, batch: Batch): Values {
-  const [offsets, take] = [openOffsets(node, batch), batch.open(node, 2)];
+  const offsets = openOffsets(node, batch);
+  const take = batch.open(node, 2);
   return async (count) => {
     const { skip, ends } = await offsets(count);
     const all = await take(ends.at(-1) ?? 0, skip);

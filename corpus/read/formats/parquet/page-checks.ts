@@ -32,7 +32,8 @@ export function checkCounts(
   const { num_values: values, encoding } = page;
 
   const maxima = [getMaxRepetitionLevel(schemaPath), getMaxDefinitionLevel(schemaPath)];
-  let [start, levelsStart] = [0, 0];
+  let start = 0;
+  let levelsStart = 0;
   for (const [i, max] of maxima.entries()) {
     if (max === 0 && (v1 || i > 0)) continue;
     levelsStart = v2 ? start : start + 4;
@@ -75,7 +76,8 @@ function checkRuns(reader: Reader, bits: number, values: number): void {
 function checkDeltas(reader: Reader, encoding: string, count: number): void {
   checkDeltaHeader({ ...reader });
   if (encoding !== 'DELTA_BYTE_ARRAY') return;
-  const [shared, added] = [new Int32Array(count), new Int32Array(count)];
+  const shared = new Int32Array(count);
+  const added = new Int32Array(count);
   deltaBinaryUnpack(reader, count, shared);
   checkDeltaHeader({ ...reader });
   deltaBinaryUnpack(reader, count, added);
@@ -88,7 +90,8 @@ function checkDeltas(reader: Reader, encoding: string, count: number): void {
 
 /** With a size below zero, the decoder would step backwards. */
 function checkDeltaHeader(reader: Reader): void {
-  const [block, miniblocks] = [readVarInt(reader), readVarInt(reader)];
+  const block = readVarInt(reader);
+  const miniblocks = readVarInt(reader);
   if (block > 0 && block <= MAX_DELTA_BLOCK && miniblocks > 0 && (block / miniblocks) % 8 === 0) return;
   throw new Error("a delta page's blocks are wrong");
 }

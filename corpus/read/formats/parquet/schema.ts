@@ -72,7 +72,8 @@ export function placeValue(
 ): void {
   let holder: Record<string | number, unknown> = row;
   let key: string | number | undefined;
-  let [lists, defined] = [0, 0];
+  let lists = 0;
+  let defined = 0;
   const enter = (empty: object): typeof holder =>
     (Object.hasOwn(holder, key!) && holder[key!] ? holder[key!] : (holder[key!] = empty)) as typeof holder;
   for (const step of steps) {
