@@ -7,4 +7,5 @@ export type { CorpusSign } from './signs/corpus-signs.js';
 export type { CorpusEvent } from './run/events.js';
 export { readManifest, type Manifest } from './store/manifest.js';
 export { verifyCorpus, type CorpusProblem, type VerifyOptions } from './verify.js';
-export { runCorpusWorker, type WorkerOptions } from './worker.js';
+export type { WorkerOptions } from './options.js';
+export { runCorpusWorker } from './worker.js';

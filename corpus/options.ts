@@ -73,7 +73,23 @@ export const redisOption = z
   .url({ protocol: /^rediss?$/, error: 'must be a redis:// or rediss:// URL' })
   .describe('the Redis server that holds the queue of tasks');
 
-const oneOrMore = <S extends z.ZodType>(item: S, error: string) =>
+export interface WorkerOptions {
+  /** A redis:// or rediss:// URL. For Redis Cluster, that of any one node. */
+  redis: string;
+  /** Stops the worker. The task under way goes back in the queue. */
+  signal?: AbortSignal;
+  /** Hears of each task that it has finished or failed. */
+  onTask?: (report: { folder: string; task: number; error?: string }) => void;
+  /** Hears why it has to wait for Redis, such as "it is a read-only replica", and again if the reason changes. */
+  onWait?: (reason: string) => void;
+  /** Hears when that wait is over. */
+  onResume?: () => void;
+}
+
+const oneOrMore = <S extends z.ZodType>(
+  item: S,
+  error: string,
+): z.ZodOptional<z.ZodUnion<readonly [S, z.ZodArray<S>]>> =>
   z.union([item, z.array(item).min(1)], { error }).optional();
 const names = oneOrMore(z.string().min(1), 'must be a name, or a list of names');
 

@@ -25,8 +25,9 @@ export interface Peek extends Contents {
 
 /** Throws where a run's first pass would. */
 export async function peek(source: Source, rules: SurveyRules, signal?: AbortSignal): Promise<Peek> {
-  if (source.file)
+  if (source.file) {
     return peekAt(source.name, { path: source.path, offset: 0, bytes: source.file.size }, rules, signal);
+  }
   const reader = new BlockReader(source.name === STDIN ? process.stdin : readBlocks(source.path));
   const memory = await reader.take(MEMORY_BYTES).finally(() => reader.close());
   const found = await peekAt(

@@ -9,7 +9,7 @@ import { writeFailure } from '../store/write-failure.js';
 import { Lease } from '../store/lease.js';
 import { helpSurvey } from '../run/shared-reading.js';
 import { runTask } from '../run/task.js';
-import type { WorkerOptions } from '../worker.js';
+import type { WorkerOptions } from '../options.js';
 import { checkWritable, endsWithin, explain, stayConnected, type QueueLink } from './connection.js';
 import { jobSchema, PLAN_JOB, QUEUE, reasonFor, type JobData } from './jobs.js';
 

@@ -204,8 +204,9 @@ function isWet({ bytes, rules, edition }: Clues): boolean {
 /** Text may happen to start as another kind of file does. The `format` option then says that it is text. */
 function isTextByOrder(head: Buffer, rules: ReadRules): boolean {
   const { format, encoding } = rules;
-  if (format !== 'text' || !editionOf(rules).doubtsText || head.includes(0) || isLfsPointer(head))
+  if (format !== 'text' || !editionOf(rules).doubtsText || head.includes(0) || isLfsPointer(head)) {
     return false;
+  }
   return isUtf8(withoutLastCharacter(head)) || (encoding !== undefined && !looksBinary(head, encoding, true));
 }
 

@@ -200,8 +200,9 @@ async function sampleStart({ sniffed, raw, sample, bytes }: Scan, rules: SurveyR
   }
   const syntax = syntaxOf(reading, rules);
   const extent = { line: 1, maxBytes: rules.maxRecordBytes, toEnd: true };
-  for await (const frames of readFrames(sliceBlocks(text(), start), syntax, extent))
+  for await (const frames of readFrames(sliceBlocks(text(), start), syntax, extent)) {
     sample.offer(frames, syntax);
+  }
   const share = Math.max(packed.position, Math.min(raw.length, 4096), 1) / Math.max(bytes, 1);
   return sample.outputOf(Math.max(size / share - start, 0));
 }

@@ -11,7 +11,8 @@ export async function runTasks(run: Run, tasks: Task[], tracker: Tracker): Promi
   /** The tasks before, which are left to write their last shards while the next one keeps the engine busy. */
   const sealing: Promise<void>[] = [];
   try {
-    for (let [left, rounds] = [tasks, 0]; left.length > 0; rounds++) {
+    let left = tasks;
+    for (let rounds = 0; left.length > 0; rounds++) {
       if (rounds === 10) tracker.wait('run');
       if (rounds > 0) await pause(run.signal);
       const held: Task[] = [];

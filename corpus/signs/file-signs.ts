@@ -78,15 +78,17 @@ export class TextSigns {
     const check = (field: string, value: unknown): void => {
       const isUsed = [...fields, idField].some((used) => startsAt(used, field));
       if (isUsed || keep.some((kept) => startsAt(field, kept))) return;
-      if (stringsIn(value).some((words) => WORDS.test(words) && !text.includes(words)))
+      if (stringsIn(value).some((words) => WORDS.test(words) && !text.includes(words))) {
         this.unread.add(field);
+      }
     };
     const messages = fields.flatMap((field) =>
       messagesOf(lookUp(record, field)).map((message) => ({ field, message })),
     );
     if (messages.length === 0) return;
-    for (const [key, value] of Object.entries(record))
+    for (const [key, value] of Object.entries(record)) {
       if (findField(BESIDE_CHATS, key) >= 0) check(key, value);
+    }
     for (const { field, message } of messages) {
       const keys = Object.keys(message).filter((key) => !READ_KEYS.includes(key) && !LABEL.test(key));
       for (const key of keys) check(`${field}.${key}`, message[key]);

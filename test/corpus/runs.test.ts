@@ -219,10 +219,10 @@ test('an input that changes during the run is refused', async () => {
 
 test('the estimate is near, and progress ends at its total', async () => {
   const events = [];
-  const { tokens } = await embed(path('rows.jsonl'), 'events', {
+  const { tokens, documents } = await embed(path('rows.jsonl'), 'events', {
     onEvent: (event) => event.type !== 'planning' && events.push(event),
   });
-  expect(events[0].outputBytes / (tokens * 256)).toBeCloseTo(1, 1);
+  expect(events[0].outputBytes / (tokens * 256 + documents * 48)).toBeCloseTo(1, 1);
   expect(events.at(-1)).toEqual({ type: 'progress', done: events[1].total, total: events[1].total });
 });
 

@@ -61,7 +61,8 @@ class BitReader {
       throw error instanceof Problem ? error : damaged('bzip2', reason);
     }
     await this.reader.take(at >> 3);
-    [this.window, this.bit] = [window.subarray(at >> 3), at & 7];
+    this.window = window.subarray(at >> 3);
+    this.bit = at & 7;
     return result;
   }
 }

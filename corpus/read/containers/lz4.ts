@@ -72,7 +72,10 @@ function expandBlock(block: Buffer, window: Buffer, end: number): number {
   let at = 0;
   const lengthFrom = (nibble: number): number => {
     let length = nibble;
-    for (let more = nibble === 15; more; at++) [length, more] = [length + block[at], block[at] === 255];
+    for (let more = nibble === 15; more; at++) {
+      length += block[at];
+      more = block[at] === 255;
+    }
     return length;
   };
   for (;;) {

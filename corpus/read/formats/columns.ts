@@ -107,8 +107,9 @@ function cutRows(groups: RowGroup[], taskBytes: number, digest: string): Cut[] {
   const cuts: Cut[] = [];
   let first = 0;
   for (const { rows, bytes, divisible } of groups) {
-    if (!(rows >= 0 && rows < 2 ** 40 && bytes >= 0 && bytes < 2 ** 40))
+    if (!(rows >= 0 && rows < 2 ** 40 && bytes >= 0 && bytes < 2 ** 40)) {
       throw new Error('its sizes are wrong');
+    }
     const last = cuts.at(-1);
     if (!divisible && last && last.bytes + bytes <= taskBytes) {
       cuts[cuts.length - 1] = rowsFrom(last.skip, last.count! + rows, last.bytes + bytes, digest);

@@ -103,8 +103,9 @@ function recordMaker(
   const isEmpty = ({ bytes, quoted }: Cell): boolean => !quoted && bytes.length === 0;
   return (cells) => {
     const record: Record<string, unknown> = {};
-    for (const [name, column] of others)
+    for (const [name, column] of others) {
       record[name] = isBlank(cells[column]) ? null : cellText(cells[column]);
+    }
     const mayLack = edition.allowsSparseFields && !textColumns.every((column) => isEmpty(cells[column]));
     for (const [i, column] of textColumns.entries()) {
       record[fields[i]] = mayLack && isEmpty(cells[column]) ? null : cellText(cells[column]);

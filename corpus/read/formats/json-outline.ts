@@ -13,6 +13,7 @@ import {
   splitMember,
 } from './json-scan.js';
 
+const KINDS: Partial<Record<number, JsonMember['kind']>> = { [OPEN_LIST]: 'list', [OPEN_OBJECT]: 'object' };
 const MAX_MEMBERS = 10_000;
 /** How much of each member is looked at, and how much of them all is kept. */
 const SAMPLE_BYTES = 2 ** 20;
@@ -104,7 +105,7 @@ function describe(
 ): { member: JsonMember; kept: number } | undefined {
   const { key, value } = splitMember(sample) ?? {};
   if (key === undefined || !value) return undefined;
-  const kind = value[0] === OPEN_LIST ? 'list' : value[0] === OPEN_OBJECT ? 'object' : 'other';
+  const kind = KINDS[value[0]] ?? 'other';
   const before = sample.length - value.length + 1;
   const place = {
     skip: offset + before,

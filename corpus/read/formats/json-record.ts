@@ -86,7 +86,10 @@ function outline(bytes: Buffer, long: Map<string, Buffer>): string {
 function* partsOf(literal: Buffer): Generator<string> {
   for (let start = 0, end = 0; start < literal.length; start = end) {
     const target = Math.min(start + PART_BYTES, literal.length);
-    while (end < target) end += literal[end] !== BACKSLASH ? 1 : literal[end + 1] === LETTER_U ? 6 : 2;
+    while (end < target) {
+      if (literal[end] !== BACKSLASH) end++;
+      else end += literal[end + 1] === LETTER_U ? 6 : 2;
+    }
     while ((literal[end] & 0xc0) === 0x80) end++;
     yield parse(`"${literal.toString('utf8', start, end)}"`) as string;
   }

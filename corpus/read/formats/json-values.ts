@@ -34,8 +34,9 @@ export function toJson(value: unknown, readString?: ReadString, depth = 0): stri
   const inner = (part: unknown): string => toJson(part, readString, depth + 1);
   if (value instanceof ExactNumber) return value.digits;
   if (typeof value === 'bigint') return String(value);
-  if (value instanceof Uint8Array)
+  if (value instanceof Uint8Array) {
     return JSON.stringify(bytesOf(value).toString(isUtf8(value) ? 'utf8' : 'hex'));
+  }
   const text = readString?.(value);
   if (text !== undefined) return JSON.stringify(wholeText(text));
   if (Array.isArray(value)) return `[${value.map(inner).join()}]`;

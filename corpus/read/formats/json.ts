@@ -58,8 +58,9 @@ export function parseRecord(bytes: Buffer, selection: Selection): Content {
   const readString = (part: unknown): Text | undefined => record.textOf(part);
   if (isRecord(value)) return contentOf(value, selection, readString);
   const isChat = selection.edition.readsWholeChats && Array.isArray(value) && isTurn(value[0]);
-  if (typeof value !== 'string' && !isChat)
+  if (typeof value !== 'string' && !isChat) {
     throw new Problem(`holds ${kindOf(value)}, not an object or a string`);
+  }
   const field = isChat ? CHAT_FIELDS[0] : DEFAULT_FIELD;
   return contentOf({ [field]: value }, { ...selection, fields: [field] }, readString);
 }
@@ -78,8 +79,9 @@ function needsDigits(value: unknown, bytes: Buffer, { fields }: Selection): bool
 export function layoutOf(head: Buffer, mayBeChats: boolean): { layout: JsonLayout; start: number } {
   const first = head.findIndex((byte) => !isSpace(byte));
   const opening = head.toString('latin1', first, first + 256);
-  if (!opening.startsWith('['))
+  if (!opening.startsWith('[')) {
     return { layout: /^\{[ \t]*[\r\n]/.test(opening) ? 'objects' : 'lines', start: 0 };
+  }
   const end = valueScanner('lists')(head, first);
   const list = head.subarray(first, end < 0 ? undefined : end);
   if (!mayBeChats || !startsWithTurn(list)) return { layout: 'array', start: first + 1 };

@@ -60,8 +60,9 @@ export function recordText(record: Fields, selection: Selection, readString: Rea
   if (fields.length === 1) return fieldText(record, fields[0], selection, readString);
   const hasValue = (field: string): boolean => (lookUp(record, field) ?? null) !== null;
   const present = edition.allowsSparseFields ? fields.filter(hasValue) : fields;
-  if (present.length === 0)
+  if (present.length === 0) {
     throw new Problem(`has no text in any of the fields ${fields.map(quoted).join(', ')}`);
+  }
   const texts = present.map((field) => fieldText(record, field, selection, readString));
   return joinTexts(texts, join);
 }

@@ -78,7 +78,8 @@ export async function openArrow(
 
 /** Takes as many rows at once as make about a block, going by those before. */
 async function* readRows(batch: Batch, read: Values): AsyncIterable<Row[]> {
-  for (let [left, step] = [batch.rows, 1]; left > 0;) {
+  let step = 1;
+  for (let left = batch.rows; left > 0;) {
     const before = batch.bytesRead;
     const count = Math.min(step, left);
     yield (await read(count)) as Row[];

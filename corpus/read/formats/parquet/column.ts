@@ -93,7 +93,9 @@ export class ColumnReader {
       const nulls = this.page.definitionLevels
         .slice(0, skipped)
         .filter((level) => level < this.leaf.maxDefinition);
-      [this.level, this.value, this.levels] = [skipped, skipped - nulls.length, values];
+      this.level = skipped;
+      this.value = skipped - nulls.length;
+      this.levels = values;
       return;
     }
   }

@@ -81,7 +81,9 @@ function checkDeltas(reader: Reader, encoding: string, count: number): void {
   deltaBinaryUnpack(reader, count, shared);
   checkDeltaHeader({ ...reader });
   deltaBinaryUnpack(reader, count, added);
-  for (let [i, length, total] = [0, 0, 0]; i < count; i++) {
+  let length = 0;
+  let total = 0;
+  for (let i = 0; i < count; i++) {
     if (shared[i] < 0 || shared[i] > length || added[i] < 0) throw new Error("a string's length is wrong");
     length = shared[i] + added[i];
     if ((total += length) > MAX_PAGE_BYTES) throw new Error('a page is over 1 GiB');
