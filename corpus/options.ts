@@ -32,7 +32,7 @@ export const readOptions = z.object({
   config: z.string().optional().describe("the config of a Hub dataset; by default its card's default"),
   exclude: z.array(z.string()).optional(),
   format: z
-    .enum(['text', 'jsonl', 'json', 'csv', 'tsv', 'parquet', 'arrow', 'wet'])
+    .enum(['text', 'jsonl', 'json', 'csv', 'tsv', 'parquet', 'arrow'])
     .optional()
     .describe("the inputs' format; by default what each one's name or content says"),
   encoding: z

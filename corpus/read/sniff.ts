@@ -96,6 +96,10 @@ const CONTAINER_RULES: Rules<Container> = {
     const problem = edition.doubtsText && !compression && !rules.format && failedDownload(hint, bytes);
     return problem ? { problem } : undefined;
   },
+  convertedWarc(clues) {
+    const isConverted = isWet(clues) && !clues.bytes.subarray(0, 16).includes('\r\n');
+    return isConverted && { problem: 'does not start a WARC record, whose lines end in CRLF' };
+  },
   rawWarc(clues) {
     const firstPage =
       isWet(clues) && /^WARC-Type: *(response|conversion)/im.exec(clues.bytes.toString('latin1'));
@@ -198,7 +202,7 @@ function columnFormat({ bytes, named, edition }: Clues): 'parquet' | 'arrow' | u
 }
 
 function isWet({ bytes, rules, edition }: Clues): boolean {
-  return rules.format === 'wet' || (edition.readsWet && rules.format === undefined && isWarc(bytes));
+  return edition.readsWet && rules.format === undefined && isWarc(bytes);
 }
 
 /** Text may happen to start as another kind of file does. The `format` option then says that it is text. */

@@ -22,7 +22,7 @@ export const findingsSchema = z.object({
 });
 export type Findings = z.output<typeof findingsSchema>;
 
-const PYTHON_REPR = /^\s*(\[\s*[[{(]?\s*'.*\]|\{'[^'\n]*':.*\}|array\(\[.*\)|b'.*')\s*$/s;
+const PYTHON_REPR = /^\s*(\[\s*([[{(]\s*)?'.*\]|\{'[^'\n]*':.*\}|array\(\[.*\)|b'.*')\s*$/s;
 const HEADERS =
   /^(WARC\/\d|HTTP\/\d\S* \d{3}|(WARC|Content|Message|MIME)-[\w-]+: |([A-Z][\w-]*: .*\r?\n){2,}[A-Z]\w*-[\w-]+: )/;
 

@@ -51,6 +51,14 @@ test.each([
   expect(await texts('a.json', JSON.stringify(record, null, 2))).toEqual([marked(expected)]);
 });
 
+test('a bracket and a million spaces is only text', async () => {
+  const text = `[${' '.repeat(1e6)}`;
+  expect(await texts('a.jsonl', jsonl([{ text }, { text: text.slice(0, 250_000) }]))).toEqual([
+    text,
+    text.slice(0, 250_000),
+  ]);
+});
+
 test('arguments keep every digit', async () => {
   const line = jsonl([[{ role: 'bot', tool_calls: [call('#')] }]]).replace('"#"', '[9007199254740993, 1.0]');
   expect(await texts('a.jsonl', line)).toEqual([marked('bot␂␐Tferry␐A[9007199254740993,1.0]␃')]);

@@ -160,6 +160,7 @@ print(json.dumps([{"id": r.rec_headers["WARC-Target-URI"], "text": r.content_str
   for (const [damaged, message] of [
     [content.slice(0, -7), 'cut off'],
     [content.replace('Length: 5\r', 'Length: 4\r'), 'Content-Length is wrong'],
+    [content.replaceAll('\r', ''), 'CRLF'],
     [content.replaceAll('conversion', 'response'), 'raw pages'],
   ]) {
     writeFileSync(path('b.wet'), damaged, 'latin1');

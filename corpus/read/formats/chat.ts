@@ -22,7 +22,7 @@ const ESCAPE = '\x10';
 const MARKS = new RegExp(`[${START}${END}${ESCAPE}]`, 'g');
 
 const JSON_LIST = /^\s*\[\s*(\{\s*"|"\{)/;
-const PYTHON_VALUE = /^\s*(array\()?(\[\s*\{?|\{)\s*'/;
+const PYTHON_VALUE = /^\s*(array\()?(\[\s*\{|\[|\{)\s*'/;
 const AS_IT_STANDS = '`literalStrings` embeds it as it stands';
 
 type Message = Record<string, unknown>;
@@ -98,7 +98,8 @@ export class ChatWriter {
     const role = this.need(message[roleKey], 'a message that has no role');
     // In Parquet and Arrow, each message has the keys of all the others, as nulls.
     const hasContent = this.isWhole ? isGiven(message[contentKey]) : Object.hasOwn(message, contentKey);
-    const other = !hasContent && OTHER_CONTENT.find((key) => message[key]);
+    const other =
+      !hasContent && OTHER_CONTENT.find((key) => message[key] && this.readString(message[key]) !== '');
     if (other) throw new Problem(`has a chat with a message that has "${other}" in place of "${contentKey}"`);
     const content = this.content(message[contentKey]);
     if (!this.isWhole) return joinTexts([role, START, content, END]);

@@ -6,7 +6,7 @@ import { contentOf, type Selection } from './record.js';
 
 const BLANK_LINE = '\r\n\r\n';
 const MAX_HEADER_BYTES = 1 << 16;
-const VERSION = /^WARC\/1\.[01]\r\n/;
+const VERSION = /^WARC\/\d\.\d+\r?\n/;
 const LENGTH = /^content-length:[ \t]*(\d+)/im;
 const BOOKKEEPING = /^(warcinfo|metadata|request|revisit)$/;
 export const RAW_WARC =
