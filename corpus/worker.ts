@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import type { Tokun } from '../index.js';
 import { validate } from '../io/validate.js';
-import { redisOption } from './options.js';
-import type { WorkerOptions } from './queue/worker-options.js';
+import { redisOption, type WorkerOptions } from './options.js';
 
 /**
  * Does the tasks that `embedCorpus` queues on Redis, until `signal` aborts. Rejects if they need other weights.

@@ -3,7 +3,7 @@ import type { ColumnMetaData, DecodedArray, PageHeader } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import type { OpenSpan } from '../../blocks.js';
-import { isoTime } from '../column-id.js';
+import { isoTime } from '../column-values.js';
 import type { Row } from '../column-file.js';
 import { MAX_PAGE_BYTES } from './page-checks.js';
 import { decodeDictionary, decodePage, type DataPage, type Decoder } from './page.js';
@@ -93,7 +93,9 @@ export class ColumnReader {
       const nulls = this.page.definitionLevels
         .slice(0, skipped)
         .filter((level) => level < this.leaf.maxDefinition);
-      [this.level, this.value, this.levels] = [skipped, skipped - nulls.length, values];
+      this.level = skipped;
+      this.value = skipped - nulls.length;
+      this.levels = values;
       return;
     }
   }
