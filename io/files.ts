@@ -4,8 +4,10 @@ import { access, open, readFile, realpath, rename, rm, stat, writeFile } from 'n
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { reasonOf, TokunError } from '../pipeline/errors.js';
+import { checkScheme } from './locations.js';
 
 export async function readWholeFile(path: string): Promise<Buffer> {
+  checkScheme(path);
   try {
     return await readFile(path);
   } catch (error) {
@@ -15,6 +17,7 @@ export async function readWholeFile(path: string): Promise<Buffer> {
 
 /** Writes beside `path` and renames, so that a failure never leaves half a file in its place. */
 export async function writeWholeFile(path: string, chunks: Iterable<Uint8Array>): Promise<void> {
+  checkScheme(path);
   const target = await realpath(path).catch(() => path); // through a link, not over it
   const partial = `${target}.${randomUUID()}.partial`;
   try {
@@ -37,6 +40,7 @@ export async function writeWholeFile(path: string, chunks: Iterable<Uint8Array>)
 
 /** Lets a long job fail at its start, not at its end. */
 export async function checkWritable(path: string): Promise<void> {
+  checkScheme(path);
   try {
     await access(`${dirname(path)}/`, constants.W_OK);
     if ((await stat(path).catch(() => undefined))?.isDirectory()) throw new Error('it is a folder');

@@ -5,6 +5,7 @@ import { Command } from 'commander';
 import { z } from 'zod';
 import { TokunError } from '../../index.js';
 import { checkWritable, fileError, writeWholeFile } from '../../io/files.js';
+import { checkScheme } from '../../io/locations.js';
 import { loadOptions } from '../../library/load-options.js';
 import { loadWeights } from '../../model/weights-file.js';
 import { modelId } from '../../model/weights.js';
@@ -27,6 +28,7 @@ exportCommand.action(async (folder: string) => {
     throw new TokunError('file_error', `${JSON.stringify(existing)} exists. Use --force to replace it.`);
   }
   const weights = await loadWeights(modelFlags().weights);
+  checkScheme(folder);
   await mkdir(folder, { recursive: true }).catch((error: unknown) => {
     throw fileError('make the folder', folder, error);
   });

@@ -1,11 +1,11 @@
 // Surveys the start of a source, and writes nothing.
 import { createHash } from 'node:crypto';
-import { BlockReader, joinBlocks, readBlocks, readSpan, sliceBlocks, type Span } from '../read/blocks.js';
+import { BlockReader, joinBlocks, readSpan, type Span } from '../read/blocks.js';
 import { PastLimit } from '../read/containers/decompress.js';
 import { PACKED_HEAD_BYTES } from '../read/containers/head.js';
 import type { Sink } from '../read/containers/unpack.js';
 import { recordError } from '../read/document.js';
-import { STDIN, type Source } from '../read/find-files.js';
+import type { Source } from '../read/find-files.js';
 import type { SurveyRules } from '../read/input.js';
 import { sniff } from '../read/sniff.js';
 import { Members, type Contents } from '../read/source.js';
@@ -26,9 +26,9 @@ export interface Peek extends Contents {
 /** Throws where a run's first pass would. */
 export async function peek(source: Source, rules: SurveyRules, signal?: AbortSignal): Promise<Peek> {
   if (source.file) {
-    return peekAt(source.name, { path: source.path, offset: 0, bytes: source.file.size }, rules, signal);
+    return peekAt(source.name, { path: source.path, offset: 0, bytes: source.file.size, stamp: source.file.stamp }, rules, signal);
   }
-  const reader = new BlockReader(source.name === STDIN ? process.stdin : readBlocks(source.path));
+  const reader = new BlockReader(source.open!());
   const memory = await reader.take(MEMORY_BYTES).finally(() => reader.close());
   const found = await peekAt(
     source.name,
@@ -41,7 +41,7 @@ export async function peek(source: Source, rules: SurveyRules, signal?: AbortSig
 
 async function peekAt(name: string, span: Span, rules: SurveyRules, signal?: AbortSignal): Promise<Peek> {
   const names = { name, hint: name };
-  const raw = await joinBlocks(sliceBlocks(readSpan(span), 0, PACKED_HEAD_BYTES));
+  const raw = await joinBlocks(readSpan(span, 0, PACKED_HEAD_BYTES));
   const { reading, archive } = await sniff(names, raw, rules);
   if (archive) {
     const sink = new MemorySink(name);

@@ -1,11 +1,11 @@
 // Bytes as a stream of blocks, and files as a source of them.
-import { createReadStream } from 'node:fs';
-import { open, type FileHandle } from 'node:fs/promises';
-import { fileError } from '../../io/files.js';
+import { isRemote, storageOf } from '../storage/storage-of.js';
+import { BLOCK_BYTES, type ByteStream, type OpenFile } from '../storage/storage.js';
 
-export type ByteStream = AsyncIterable<Buffer>;
+export { BLOCK_BYTES, type ByteStream };
 
-export const BLOCK_BYTES = 1 << 18;
+/** A remote file up to this size is fetched whole and ahead of time, since its reading is mostly waiting. */
+const SMALL_BYTES = 2 ** 22;
 
 /** A file, or the part of one that holds a member of an archive. */
 export interface Span {
@@ -15,56 +15,90 @@ export interface Span {
   bytes: number;
   /** Given if what `path` names is only in memory. */
   memory?: Buffer;
+  /** The version of a remote file. */
+  stamp?: string;
 }
 
 /** The bytes of a file or a pipe, from `start` up to `end`. */
-export async function* readBlocks(path: string, start = 0, end = Infinity): ByteStream {
-  if (start >= end) return;
-  try {
-    yield* createReadStream(path, { start: start || undefined, end: end - 1, highWaterMark: BLOCK_BYTES });
-  } catch (error) {
-    throw fileError('read', path, error);
-  }
+export function readBlocks(path: string, start = 0, end = Infinity): ByteStream {
+  return storageOf(path).read(path, { start, end });
 }
 
-/** The bytes of a span, from `start`. */
-export function readSpan({ path, offset, bytes, memory }: Span, start = 0): ByteStream {
-  if (memory) return new BlockReader(oneBlock(memory.subarray(offset! + start, offset! + bytes))).rest();
-  return offset === undefined ? readBlocks(path, start) : readBlocks(path, offset + start, offset + bytes);
+/** The bytes of a span, from `start` up to `end`. */
+export function readSpan({ path, offset, bytes, memory, stamp }: Span, start = 0, end = Infinity): ByteStream {
+  const first = offset ?? 0;
+  const last = first + Math.min(end, bytes);
+  if (memory) return new BlockReader(oneBlock(memory.subarray(first + start, last))).rest();
+  const blocks = storageOf(path).read(path, { start: first + start, end: last, stamp });
+  // A network's blocks are of any size, and a reader's results must not depend on it.
+  return isRemote(path) ? evenBlocks(blocks) : blocks;
+}
+
+/** The memory that `fetchIfSmall` takes for a span. */
+export function fetchedBytes({ path, bytes }: Span): number {
+  return isRemote(path) && bytes <= SMALL_BYTES ? bytes : 0;
+}
+
+/** The same span, now in memory if it is small and remote. */
+export async function fetchIfSmall<S extends Span>(span: S): Promise<S> {
+  if (fetchedBytes(span) === 0) return span;
+  return { ...span, offset: 0, memory: await joinBlocks(readSpan(span)) };
 }
 
 /** A span that is open, for formats that are not read from start to end. */
 export class OpenSpan {
   private constructor(
-    private readonly source: FileHandle | Buffer,
+    private readonly file: OpenFile,
     private readonly offset: number,
     readonly bytes: number,
   ) {}
 
-  static async open({ path, offset = 0, bytes, memory }: Span): Promise<OpenSpan> {
-    if (memory) return new OpenSpan(memory, offset, bytes);
-    const handle = await open(path).catch((error: unknown) => Promise.reject(fileError('read', path, error)));
-    return new OpenSpan(handle, offset, bytes);
+  static async open({ path, offset = 0, bytes, memory, stamp }: Span): Promise<OpenSpan> {
+    const file = memory ? openMemory(memory) : await storageOf(path).open(path, stamp);
+    return new OpenSpan(file, offset, bytes);
   }
 
   /** Exactly the bytes from `start` up to `end`, in memory of their own. Throws if the span lacks them. */
   async read(start: number, end: number): Promise<Buffer<ArrayBuffer>> {
     if (!(start >= 0 && start <= end && end <= this.bytes)) throw new Error('it is cut off');
-    const bytes = Buffer.allocUnsafeSlow(end - start);
-    const bytesRead = Buffer.isBuffer(this.source)
-      ? this.source.copy(bytes, 0, this.offset + start)
-      : (await this.source.read(bytes, 0, bytes.length, this.offset + start)).bytesRead;
-    if (bytesRead < bytes.length) throw new Error('it is cut off');
+    const bytes = await this.file.read(this.offset + start, this.offset + end);
+    if (bytes.length < end - start) throw new Error('it is cut off');
     return bytes;
   }
 
   /** The same, a block at a time. */
   async *stream(start: number, end: number): ByteStream {
-    for (let at = start; at < end; at += BLOCK_BYTES) yield this.read(at, Math.min(at + BLOCK_BYTES, end));
+    if (start >= end) return;
+    let left = end - start;
+    for await (const block of start >= 0 ? this.file.stream(this.offset + start, this.offset + Math.min(end, this.bytes)) : []) {
+      left -= block.length;
+      yield block;
+    }
+    if (left > 0) throw new Error('it is cut off');
   }
 
-  async close(): Promise<void> {
-    if (!Buffer.isBuffer(this.source)) await this.source.close();
+  close(): Promise<void> {
+    return this.file.close();
+  }
+}
+
+function openMemory(memory: Buffer): OpenFile {
+  return {
+    async read(start, end) {
+      const bytes = Buffer.allocUnsafeSlow(end - start);
+      return bytes.subarray(0, memory.copy(bytes, 0, start));
+    },
+    stream: (start, end) => evenBlocks(oneBlock(memory.subarray(start, end))),
+    close: async () => undefined,
+  };
+}
+
+async function* evenBlocks(blocks: ByteStream): ByteStream {
+  const reader = new BlockReader(blocks);
+  try {
+    yield* reader.rest();
+  } finally {
+    await reader.close();
   }
 }
 

@@ -21,7 +21,9 @@ export async function* readPiece(input: Input, piece: Cut, rules: ReadRules): As
     const { frames, syntax } = openTable(input, input, rules);
     yield* parseFrames(frames, syntax, input.encoding);
   } else {
-    const blocks = sliceBlocks(readText(input, input, rules, piece.seek), piece.skip, piece.count);
+    const blocks = isStoredAsRead(input)
+      ? textOpener(input, input, rules)(piece.seek + piece.skip, piece.count)
+      : sliceBlocks(readText(input, input, rules, piece.seek), piece.skip, piece.count);
     const syntax = syntaxOf(input, rules);
     const extent = { line: piece.line, maxBytes, toEnd: piece.count === undefined };
     yield* parseFrames(readFrames(blocks, syntax, extent), syntax, input.encoding);
@@ -49,9 +51,13 @@ export function readText(
 /** Opens ranges of a file's UTF-8. Only a file that is stored that way can be entered in the middle. */
 export function textOpener(span: Span, reading: Reading, rules: ReadRules): OpenText {
   return (skip, count) => {
-    const seek = !reading.compression && reading.encoding === 'utf-8' ? skip : 0;
-    return sliceBlocks(readText(span, reading, rules, seek), skip - seek, count);
+    if (isStoredAsRead(reading)) return toUtf8(readSpan(span, skip, skip + (count ?? Infinity)), 'utf-8');
+    return sliceBlocks(readText(span, reading, rules), skip, count);
   };
+}
+
+function isStoredAsRead({ compression, encoding }: Reading): boolean {
+  return !compression && encoding === 'utf-8';
 }
 
 /** `encoding` is what the file was in, for messages. */

@@ -1,13 +1,16 @@
 // Files, folders and globs to a list of files, in an order that is the same on every machine.
-import type { Stats } from 'node:fs';
-import { stat } from 'node:fs/promises';
-import { join, relative, resolve, sep } from 'node:path';
+import { relative, sep } from 'node:path';
+import picomatch from 'picomatch';
 import { isDynamicPattern } from 'tinyglobby';
 import { z } from 'zod';
-import { fileError } from '../../io/files.js';
+import { absolute, joinLocation, schemeOf } from '../../io/locations.js';
+import { mapAtOnce } from '../../io/overlap.js';
 import { TokunError } from '../../pipeline/errors.js';
-import type { Span } from './blocks.js';
-import { filesMatching, filesUnder } from './containers/walk.js';
+import { changed, shown } from '../storage/remote.js';
+import { hub, isRemote, storageOf } from '../storage/storage-of.js';
+import { REQUESTS_AT_ONCE, type ByteStream, type Entry } from '../storage/storage.js';
+import { filesMatching } from '../storage/walk.js';
+import { readBlocks, type Span } from './blocks.js';
 import type { ReadRules } from './input.js';
 import { EXCLUDED, excluder, findLeftOut, type Omission } from './layouts/table.js';
 
@@ -19,100 +22,136 @@ export const sourceSchema = z.object({
   path: z.string(),
   /** The folder or glob that it was found by. */
   origin: z.string().optional(),
-  /** Undefined for stdin or a pipe, which can be read only once. */
+  /** Undefined for a stream, which is read only once: stdin, a pipe, or an address that is signed or has no ranges. */
   file: z.object({ size: z.int(), stamp: z.string() }).optional(),
 });
-export type Source = z.output<typeof sourceSchema>;
+export type Source = z.output<typeof sourceSchema> & {
+  /** Reads a stream. It is a function so that a signed address can never be written down with its source. */
+  open?: () => ByteStream;
+};
+
+/** For each dataset and revision on the Hub, the commit that is read. */
+export type Commits = Record<string, string>;
 
 export interface Found {
   sources: Source[];
   /** The files of folders that are not their data. */
   leftOut: Omission[];
+  commits: Commits;
 }
 
 /** Folders and globs are read without hidden files, and without whatever is in `out`. */
-export async function findFiles(
-  patterns: readonly string[],
-  out: string | undefined,
-  rules: ReadRules,
-): Promise<Found> {
-  const found: Found = { sources: [], leftOut: [] };
-  for (const pattern of patterns) {
-    const stats = pattern === STDIN ? undefined : await stat(pattern).catch(() => undefined);
-    if (stats ? !stats.isDirectory() : !isDynamicPattern(pattern)) {
-      found.sources.push(await sourceOf(pattern));
-      continue;
-    }
-    const { names, reasonFor } = await (stats ? listFolder : listGlob)(pattern, out, rules);
-    for (const name of names) {
-      const reason = reasonFor(name);
-      if (reason) found.leftOut.push({ name, reason });
-      else found.sources.push({ ...(await sourceOf(name)), origin: pattern });
-    }
+export async function findFiles(patterns: readonly string[], out: string | undefined, rules: ReadRules, pinned: Commits = {}): Promise<Found> {
+  const commits = { ...pinned };
+  const targets: Target[] = [];
+  for (const pattern of patterns) targets.push(await targetOf(pattern, commits));
+  const found = await mapAtOnce(targets, REQUESTS_AT_ONCE, (target) => findAt(target, out, rules));
+  return { sources: found.flatMap(({ sources }) => sources), leftOut: found.flatMap(({ leftOut }) => leftOut), commits };
+}
+
+/** One file or stream. */
+export async function sourceOf(name: string, pinned: Commits = {}): Promise<Source> {
+  const { location, nameOf } = await targetOf(name, { ...pinned });
+  return sourceAt({ path: location }, nameOf);
+}
+
+/** Throws unless a local file still has its stamp. A copy has none, and a remote file is checked at every read. */
+export async function checkUnchanged({ name, path, stamp }: { name: string; path: string; stamp: string }): Promise<void> {
+  if (stamp === '' || isRemote(path)) return;
+  if ((await sourceAt({ path }, String)).file?.stamp !== stamp) throw changed(name);
+}
+
+/** Where a pattern is looked for, and what the files that are found there are called. */
+interface Target {
+  location: string;
+  nameOf: (path: string) => string;
+}
+
+async function targetOf(pattern: string, commits: Commits): Promise<Target> {
+  storageOf(pattern);
+  if (schemeOf(pattern) !== 'hf') return { location: pattern, nameOf: shown };
+  const { root, pinned } = await hub.pin(pattern, commits);
+  return { location: pinned + pattern.slice(root.length), nameOf: (path) => root + path.slice(pinned.length) };
+}
+
+async function findAt({ location, nameOf }: Target, out: string | undefined, rules: ReadRules): Promise<Omit<Found, 'commits'>> {
+  const origin = nameOf(location);
+  const mayBeMany = location !== STDIN && !location.match(/^https?:/);
+  const isGlob = mayBeMany && isDynamicPattern(location);
+  // A glob may be no valid name, and a file may have a name that looks like a glob.
+  const kind = mayBeMany ? await storageOf(location).stat(location).catch((error: unknown) => (isGlob ? undefined : Promise.reject(error))) : 'stream';
+  if (kind !== 'folder' && (kind !== undefined || !isGlob)) {
+    const file = typeof kind === 'object' ? kind : undefined;
+    return { sources: [await sourceAt({ path: location, file }, nameOf)], leftOut: [] };
   }
-  return found;
+
+  const { entries, reasonFor } = await (kind ? listFolder : listGlob)({ location, nameOf }, out, rules);
+  if (entries.length === 0) {
+    throw new TokunError('file_error', `${JSON.stringify(origin)} ${kind ? 'holds' : 'matches'} no files.`);
+  }
+  const sources: Source[] = [];
+  const leftOut: Omission[] = [];
+  for (const entry of entries) {
+    const reason = reasonFor(entry.path);
+    if (reason) leftOut.push({ name: nameOf(entry.path), reason });
+    else sources.push({ ...(await sourceAt(entry, nameOf)), origin });
+  }
+  return { sources, leftOut };
 }
 
-/** One file, pipe or stdin. */
-export async function sourceOf(name: string): Promise<Source> {
-  const stats = name === STDIN ? undefined : await statOf(name);
-  const file = stats?.isFile() ? { size: stats.size, stamp: stampOf(stats) } : undefined;
-  return { name, path: resolve(name), file };
-}
+async function sourceAt({ path: location, file }: Entry, nameOf: Target['nameOf']): Promise<Source> {
+  const name = nameOf(location);
+  const path = isRemote(location) ? shown(location) : absolute(location);
+  if (location === STDIN) return { name, path, open: () => process.stdin };
+  const open = (): ByteStream => readBlocks(location);
+  // Other processes could not read it without its secret.
+  if (shown(location) !== location) return { name, path, open };
 
-/** Changes whenever the file does. */
-export function stampOf({ size, mtimeMs, ctimeMs }: Stats): string {
-  return `${size}:${mtimeMs}:${ctimeMs}`;
-}
-
-/** Throws unless the file still has its stamp. A copy has none. */
-export async function checkUnchanged({
-  name,
-  path,
-  stamp,
-}: {
-  name: string;
-  path: string;
-  stamp: string;
-}): Promise<void> {
-  if (stamp === '' || stampOf(await statOf(path)) === stamp) return;
-  throw new TokunError('corpus_mismatch', `${JSON.stringify(name)} changed while it was being embedded.`);
-}
-
-/** Throws a TokunError that names the file. */
-export async function statOf(path: string): Promise<Stats> {
-  return stat(path).catch((error: unknown) => Promise.reject(fileError('read', path, error)));
+  const found = file ?? (await storageOf(location).stat(location));
+  if (!found) throw new TokunError('file_error', `Cannot read ${JSON.stringify(name)}: no such file or directory.`);
+  return typeof found === 'object' ? { name, path, file: found } : { name, path, open };
 }
 
 interface Listed {
-  names: string[];
+  entries: Entry[];
   /** Why a file is left out, if it is. */
-  reasonFor: (name: string) => string | undefined;
+  reasonFor: (path: string) => string | undefined;
 }
 
-async function listFolder(folder: string, out: string | undefined, rules: ReadRules): Promise<Listed> {
-  const hidden: string[] = [];
-  const names = outside(out, await filesUnder(folder, hidden));
-  if (names.length === 0) throw new TokunError('file_error', `${JSON.stringify(folder)} holds no files.`);
-  const pathOf = (name: string): string => relative(folder, name).replaceAll(sep, '/');
-  const locate = async (path: string): Promise<Span> => ({
-    path: join(folder, path),
-    bytes: (await statOf(join(folder, path))).size,
-  });
-  const listing = { name: folder, paths: names.map(pathOf), hidden: hidden.map(pathOf), locate };
-  const reasons = await findLeftOut({ ...listing, kind: 'folder' }, rules);
-  return { names, reasonFor: (name) => reasons.get(pathOf(name)) };
+async function listFolder({ location, nameOf }: Target, out: string | undefined, rules: ReadRules): Promise<Listed> {
+  const { files, hidden } = await storageOf(location).list(location);
+  const entries = outside(out, files);
+  const within = (path: string): string =>
+    isRemote(location) ? path.slice(absolute(location).length + 1) : relative(location, path).replaceAll(sep, '/');
+  const byPath = new Map(entries.map((entry) => [within(entry.path), entry]));
+  const locate = async (path: string): Promise<Span> => {
+    const source = await sourceAt(byPath.get(path) ?? { path: joinLocation(location, path) }, nameOf);
+    return { path: source.path, bytes: source.file?.size ?? 0, stamp: source.file?.stamp };
+  };
+  const listing = { name: nameOf(location), paths: [...byPath.keys()], hidden: hidden.map(within), locate };
+  const reasons = entries.length > 0 ? await findLeftOut({ ...listing, kind: 'folder' }, rules) : undefined;
+  return { entries, reasonFor: (path) => reasons?.get(within(path)) };
 }
 
-async function listGlob(pattern: string, out: string | undefined, rules: ReadRules): Promise<Listed> {
-  const names = outside(out, await filesMatching(pattern));
-  if (names.length === 0) throw new TokunError('file_error', `${JSON.stringify(pattern)} matches no files.`);
+async function listGlob({ location }: Target, out: string | undefined, rules: ReadRules): Promise<Listed> {
+  const files = isRemote(location) ? await objectsMatching(location) : (await filesMatching(location)).map((path) => ({ path }));
   const isExcluded = excluder(rules);
-  return { names, reasonFor: (name) => (isExcluded(name) ? EXCLUDED : undefined) };
+  return { entries: outside(out, files), reasonFor: (path) => (isExcluded(path) ? EXCLUDED : undefined) };
+}
+
+/** Lists the folder that comes before the first wildcard. */
+async function objectsMatching(pattern: string): Promise<Entry[]> {
+  const names = pattern.split('/');
+  const firstWild = names.findIndex((name) => /[*?[{(!]/.test(name));
+  const folder = names.slice(0, firstWild).join('/');
+  const matches = picomatch(names.slice(firstWild).join('/'));
+  const { files } = await storageOf(pattern).list(folder);
+  return files.filter(({ path }) => matches(path.slice(folder.length + 1)));
 }
 
 /** In order. */
-function outside(out: string | undefined, names: string[]): string[] {
-  const excluded = out === undefined ? undefined : resolve(out) + sep;
-  return names.filter((name) => !excluded || !resolve(name).startsWith(excluded)).sort();
+function outside(out: string | undefined, entries: Entry[]): Entry[] {
+  const excluded = out === undefined ? undefined : absolute(out) + (isRemote(out) ? '/' : sep);
+  const kept = entries.filter(({ path }) => !excluded || !absolute(path).startsWith(excluded));
+  return kept.sort((a, b) => (a.path < b.path ? -1 : 1));
 }

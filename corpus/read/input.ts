@@ -84,6 +84,8 @@ export interface SurveyRules extends ReadRules {
   tokenCharacters: number;
   align?: Align;
   skipErrors: boolean;
+  /** Whether each read of the file is a request, so that it should be read as little as can be. */
+  isRemote?: boolean;
 }
 
 /** The fields that options or a reading name, which may be none. */

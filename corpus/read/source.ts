@@ -1,14 +1,18 @@
 // A source as the inputs that it holds: itself or, for an archive, its members.
 import { createHash } from 'node:crypto';
-import { open, type FileHandle } from 'node:fs/promises';
 import { z } from 'zod';
+import { loadAhead } from '../../io/overlap.js';
+import { OutputFile } from '../scratch/output-file.js';
 import { findingsSchema } from '../signs/file-signs.js';
-import { readBlocks, readSpan, type ByteStream, type Span } from './blocks.js';
+import { disk } from '../storage/disk.js';
+import { isRemote } from '../storage/storage-of.js';
+import { REQUESTS_AT_ONCE } from '../storage/storage.js';
+import { fetchedBytes, fetchIfSmall, readSpan, type ByteStream, type Span } from './blocks.js';
 import { Allowance, PastLimit, withoutSuffix } from './containers/decompress.js';
 import { Unpacker, type Archive, type Sink, type UnpackedArchive } from './containers/unpack.js';
 import { recordError } from './document.js';
 import { editionOf } from './editions.js';
-import { STDIN, type Source } from './find-files.js';
+import type { Source } from './find-files.js';
 import { inputSchema, pieceSchema, type SurveyRules } from './input.js';
 import { findLeftOut, omissionSchema } from './layouts/table.js';
 import type { Names } from './sniff.js';
@@ -16,6 +20,10 @@ import { survey } from './survey.js';
 
 /** Of archives and compressed files, one inside another. A compressed tar archive counts once. */
 const MAX_DEPTH = 4;
+/** Of small remote files that wait in memory for their turn. */
+const MAX_FETCHED_BYTES = 2 ** 25;
+/** Parquet, Arrow and archives are read again once hashed, so a remote file is copied, up to this many tasks' worth. */
+const MAX_COPIED_TASKS = 16;
 
 export const contentsSchema = z.object({
   /** An input with no stamp is a copy, in the scratch folder. */
@@ -34,25 +42,32 @@ export interface Scratch {
   onRead(bytes: number): void;
 }
 
-/** Throws at an input of which nothing can be read, unless the rules skip errors. */
-export async function surveySource(
-  { name, path, file }: Source,
-  rules: SurveyRules,
-  scratch: Scratch,
-): Promise<Contents> {
-  const copy = file ? undefined : await scratch.newFile();
-  const place = { name, hint: name, path: copy ?? path };
-  const blocks = watched(!file && name === STDIN ? process.stdin : readBlocks(path), copy, scratch);
+/** What each source holds, in order. Throws at an input of which nothing can be read, unless the rules skip errors. */
+export async function* surveySources(sources: Source[], rules: SurveyRules, scratch: Scratch): AsyncIterable<Contents> {
+  const spanOf = ({ path, file }: Source): Span => ({ path, bytes: file?.size ?? Infinity, stamp: file?.stamp });
+  const load = async (source: Source): Promise<{ source: Source; span: Span }> => ({ source, span: await fetchIfSmall(spanOf(source)) });
+  const bytes = { most: MAX_FETCHED_BYTES, of: (source: Source) => fetchedBytes(spanOf(source)) };
+  for await (const { source, span } of loadAhead(sources, load, { items: REQUESTS_AT_ONCE, bytes })) {
+    yield await surveySource(source, span, { ...rules, isRemote: isRemote(source.path) }, scratch);
+  }
+}
+
+async function surveySource({ name, path, file, open }: Source, span: Span, rules: SurveyRules, scratch: Scratch): Promise<Contents> {
+  const isCopied = !file || (rules.isRemote && !span.memory && file.size <= MAX_COPIED_TASKS * rules.taskBytes);
+  const copy = isCopied ? await scratch.newFile() : undefined;
+  const place = { name, hint: name, ...(copy ? { path: copy } : span) };
+  const blocks = watched(open ? open() : readSpan(span), copy, (bytes) => scratch.onRead(file ? bytes : 0));
   const { reading, archive, bytes, sha256, pieces, findings } = await survey(place, blocks, rules);
-  const input = { ...reading, name, bytes, sha256, path: place.path, stamp: file?.stamp ?? '' };
+  const input = { ...reading, name, bytes, sha256, path: file ? path : place.path, stamp: file?.stamp ?? '' };
   let contents: Contents = { inputs: [{ input, pieces, findings }], leftOut: [] };
 
   if (archive) {
-    const sink = await FileSink.create(await scratch.newFile());
+    const sink = await OutputFile.create(await scratch.newFile());
     const members = new Members(name, bytes, sink, rules, () => scratch.onRead(0));
     try {
-      await members.add(place, { path: place.path, bytes }, archive, 1);
+      await members.add(place, { ...place, bytes }, archive, 1);
       contents = members.contents;
+      await sink.sync();
     } catch (error) {
       if (!(error instanceof PastLimit)) throw error;
       contents.inputs = [{ input: { ...input, problem: error.message }, pieces: [emptyPiece(sha256)] }];
@@ -60,9 +75,19 @@ export async function surveySource(
       await sink.close();
     }
   }
+  if (copy && file) await disk.remove(copy);
   const bad = contents.inputs.find(({ input }) => input.problem)?.input;
   if (bad && !rules.skipErrors) throw recordError(bad, { line: 1, problem: bad.problem! });
   return contents;
+}
+
+/** The scratch file that a source's inputs are in, and a name for it that says what it holds. */
+export function copyOf({ inputs }: Contents): { path: string; name: string } | undefined {
+  const first = inputs.at(0)?.input;
+  if (first?.stamp !== '') return undefined;
+  const members = JSON.stringify(inputs.map(({ input }) => [input.offset, input.sha256]));
+  const hash = first.archive ? createHash('sha256').update(members).digest('hex') : first.sha256;
+  return { path: first.path, name: `stream-${hash}` };
 }
 
 /** Gathers the inputs in one archive, and in the archives inside it. */
@@ -142,47 +167,20 @@ export class Members {
   }
 }
 
-/** One file of the work folder, for all the members of an archive. */
-class FileSink implements Sink {
-  bytes = 0;
-
-  private constructor(
-    private readonly path: string,
-    private readonly handle: FileHandle,
-  ) {}
-
-  static async create(path: string): Promise<FileSink> {
-    return new FileSink(path, await open(path, 'wx'));
-  }
-
-  async append(block: Buffer): Promise<void> {
-    await this.handle.writeFile(block);
-    this.bytes += block.length;
-  }
-
-  spanFrom(offset: number): Span {
-    return { path: this.path, offset, bytes: this.bytes - offset };
-  }
-
-  /** Makes the file durable. */
-  async close(): Promise<void> {
-    await this.handle.sync().finally(() => this.handle.close());
-  }
-}
-
 function emptyPiece(digest: string): z.output<typeof pieceSchema> {
   return { seek: 0, skip: 0, line: 1, digest, bytes: 0, tokens: 0 };
 }
 
 /** Passes blocks on, and writes them to `copy` if there is one. */
-async function* watched(blocks: ByteStream, copy: string | undefined, scratch: Scratch): ByteStream {
-  const file = copy === undefined ? undefined : await FileSink.create(copy);
+async function* watched(blocks: ByteStream, copy: string | undefined, onRead: (bytes: number) => void): ByteStream {
+  const file = copy === undefined ? undefined : await OutputFile.create(copy);
   try {
     for await (const block of blocks) {
-      scratch.onRead(file ? 0 : block.length);
+      onRead(block.length);
       await file?.append(block);
       yield block;
     }
+    await file?.sync();
   } finally {
     await file?.close();
   }

@@ -28,7 +28,7 @@ import { sniff, type Names, type Sniffed } from './sniff.js';
 /** A compressed file is sampled from its start: for this much text, and enough of the file to show its ratio. */
 const UNPACKED_SAMPLE = { bytes: 2 ** 23, packedBytes: 2 ** 17, mostBytes: 2 ** 27 };
 /** Parquet and Arrow are sampled from the starts of some pieces. */
-const COLUMN_SAMPLE = { pieces: 16, bytes: 2 ** 20, rows: 20_000 };
+const COLUMN_SAMPLE = { pieces: 16, bytes: 2 ** 20, rows: 20_000, remoteStride: 16 };
 
 const UNENDED = {
   kind: 'unended',
@@ -244,7 +244,7 @@ export async function surveyColumnFile(
   const { reading, cuts, names, isUnended } = await surveyColumns({ ...span, format, digest }, rules);
   const input = { ...span, ...reading, sha256: digest, stamp: '' };
   const sample = new Sample(reading, rules);
-  const stride = Math.ceil(cuts.length / COLUMN_SAMPLE.pieces);
+  const stride = Math.max(Math.ceil(cuts.length / COLUMN_SAMPLE.pieces), rules.isRemote ? COLUMN_SAMPLE.remoteStride : 1);
   const pieces: Piece[] = [];
   let sampled = cuts[0];
   for (const [i, piece] of cuts.entries()) {

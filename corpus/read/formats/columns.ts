@@ -64,6 +64,8 @@ export async function surveyColumns(
     const selection = selectionOf(reading, rules);
     const texts = textColumns(name, file, selection);
     const groups = await file.groups(texts, otherColumns(name, file, selection));
+    // To start inside a group takes a read for each page before that place.
+    if (rules.isRemote) for (const group of groups) group.divisible = false;
     return { reading, cuts: cutRows(groups, rules.taskBytes, digest), names, isUnended: file.isUnended };
   } catch (error) {
     const problem = asProblem(error, NAMES[format], name).message;

@@ -6,6 +6,7 @@ import { decodeDictionaryBatch } from '@uwdata/flechette/src/decode/dictionary-b
 import { decodeRecordBatch } from '@uwdata/flechette/src/decode/record-batch.js';
 import { decodeSchema } from '@uwdata/flechette/src/decode/schema.js';
 import { readInt16, readInt64, readObject, readOffset, readUint8 } from '@uwdata/flechette/src/util/read.js';
+import { TokunError } from '../../../../pipeline/errors.js';
 import type { OpenSpan } from '../../blocks.js';
 import { cutOff, damaged } from '../../containers/damage.js';
 import { Problem } from '../../document.js';
@@ -64,7 +65,7 @@ export async function readContents(span: OpenSpan): Promise<Contents> {
     contents.isUnended = at === span.bytes;
     if (span.bytes > at + 8) throw damaged('Arrow', 'other bytes follow its end');
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).syscall) throw error;
+    if (error instanceof TokunError) throw error; // the storage's fault, not the file's
     contents.damage = error as Error;
   }
   return contents;

@@ -3,10 +3,10 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { readlinkSync } from 'node:fs';
 import { mkdir, open, readdir, rm, utimes } from 'node:fs/promises';
-import { hostname } from 'node:os';
+import { hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { isMissing } from './json-file.js';
+import { isMissing } from '../storage/disk.js';
 
 const HEARTBEAT_MS = 2000;
 /** For a holder on another machine, whose death shows only as silence. */
@@ -14,6 +14,9 @@ const EXPIRY_MS = 45_000;
 
 /** Names the set of processes whose ids mean something here. Containers may share a host name, and not that. */
 const PLACE = createHash('sha256').update(`${hostname()} ${pidNamespace()}`).digest('hex').slice(0, 12);
+
+const TEMPORARY = `tokun-scratch-${process.getuid?.() ?? 0}`;
+let swept: Promise<unknown> | undefined;
 
 export class Lease {
   private readonly heartbeat: NodeJS.Timeout;
@@ -25,7 +28,7 @@ export class Lease {
 
   /** Undefined if a live run holds it. */
   static async tryTake(leases: string, name: string): Promise<Lease | undefined> {
-    const mine = [name, PLACE, process.pid, randomBytes(4).toString('hex')].join('.');
+    const mine = holderName(name);
     await mkdir(join(leases, mine), { recursive: true });
     const lease = new Lease(join(leases, mine));
     let alone = false;
@@ -36,6 +39,16 @@ export class Lease {
       if (!alone) await lease.release();
     }
     return alone ? lease : undefined;
+  }
+
+  /** One that nobody else wants, for its folder alone. It is in the system's folder for temporary files. */
+  static async temporary(): Promise<Lease> {
+    // Those that killed runs left are removed. Other users' cannot be.
+    swept ??= liveLeases(tmpdir(), `${TEMPORARY}.`).catch(() => undefined);
+    await swept;
+    const folder = join(tmpdir(), holderName(TEMPORARY));
+    await mkdir(folder, { mode: 0o700 });
+    return new Lease(folder);
   }
 
   /** Waits until no live run holds it. `meanwhile` is called after each try, with the count of those before it. */
@@ -68,13 +81,23 @@ export async function pause(signal?: AbortSignal): Promise<void> {
   signal?.throwIfAborted();
 }
 
+/** A name for this process as the holder of something. */
+export function holderName(what: string): string {
+  return [what, PLACE, process.pid, randomBytes(4).toString('hex')].join('.');
+}
+
+/** Only a holder on this machine can be known to be. */
+export function isKnownDead(holder: string): boolean {
+  const [, place, pid] = holder.split('.');
+  return place === PLACE && !isRunning(Number(pid));
+}
+
 /** Removes the dead ones on the way, with their unfinished files. */
 export async function liveLeases(leases: string, prefix = ''): Promise<string[]> {
   const live = [];
   for (const name of await readdir(leases)) {
     if (!name.startsWith(prefix)) continue;
-    const [, place, pid] = name.split('.');
-    if ((place !== PLACE || isRunning(Number(pid))) && (await isRenewed(join(leases, name)))) {
+    if (!isKnownDead(name) && (await isRenewed(join(leases, name)))) {
       live.push(name);
     } else await rm(join(leases, name), { recursive: true, force: true, maxRetries: 3 });
   }

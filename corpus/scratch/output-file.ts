@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
 import { open, type FileHandle } from 'node:fs/promises';
 import { basename } from 'node:path';
-import type { StoredFile } from './manifest.js';
+import type { StoredFile } from '../store/manifest.js';
 
 /** A new file that is written from start to end, but for a header whose content is known last. */
 export class OutputFile {
   private constructor(
     private readonly path: string,
     private readonly handle: FileHandle,
-    private bytes: number,
+    public bytes: number,
   ) {}
 
   static async create(path: string, headerBytes = 0): Promise<OutputFile> {
@@ -21,10 +21,20 @@ export class OutputFile {
     return this.write(bytes, position);
   }
 
-  /** Makes the file durable, and describes it. */
-  async finish(header?: Uint8Array): Promise<StoredFile> {
+  /** Where the bytes from `offset` on are. */
+  spanFrom(offset: number): { path: string; offset: number; bytes: number } {
+    return { path: this.path, offset, bytes: this.bytes - offset };
+  }
+
+  /** Makes the file durable. */
+  sync(): Promise<void> {
+    return this.handle.sync();
+  }
+
+  /** Describes the file and, unless it is only to be uploaded, makes it durable. */
+  async finish({ header, durable }: { header?: Uint8Array; durable: boolean }): Promise<StoredFile> {
     if (header) await this.write(header, 0);
-    const [sha256] = await Promise.all([sha256Of(this.handle), this.handle.sync()]);
+    const [sha256] = await Promise.all([sha256Of(this.handle), durable && this.sync()]);
     return { name: basename(this.path), bytes: this.bytes, sha256 };
   }
 
@@ -40,7 +50,7 @@ export class OutputFile {
   }
 }
 
-export async function sha256Of(handle: FileHandle): Promise<string> {
+async function sha256Of(handle: FileHandle): Promise<string> {
   const hash = createHash('sha256');
   const buffer = Buffer.allocUnsafe(1 << 20);
   for (let at = 0; ;) {

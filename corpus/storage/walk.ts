@@ -4,7 +4,8 @@ import type { Dirent } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { glob, type FileSystemAdapter } from 'tinyglobby';
-import { fileError } from '../../../io/files.js';
+import { fileError } from '../../io/files.js';
+import { isHidden } from './storage.js';
 
 type Entry = Pick<Dirent, 'name' | 'isFile' | 'isDirectory' | 'isSymbolicLink'>;
 
@@ -51,11 +52,6 @@ export async function filesMatching(pattern: string): Promise<string[]> {
   });
   if (failure) throw failure;
   return found;
-}
-
-/** Whether folders and archives are read without a file or folder of this name. */
-export function isHidden(name: string): boolean {
-  return name.startsWith('.') || name === 'lost+found';
 }
 
 /** With each link as what it leads to. One that leads nowhere counts as a file, and so fails when it is read. */
