@@ -101,6 +101,11 @@ export async function inspectCorpus(
     }
   }
 
+  const sampledFiles = groups.reduce((sum, { sampled }) => sum + sampled.length, 0);
+  const foundNothing = report.documents.length === 0 && report.problems.length === 0;
+  if (foundNothing && report.isWhole && sampledFiles === sources.length) {
+    report.problems.push('The inputs hold no documents.');
+  }
   const signs = findSigns(report.examined, rules);
   await report.attempt(() => checkFields(report.examined, rules));
   await report.attempt(() => checkSigns(signs, settings));
@@ -110,7 +115,7 @@ export async function inspectCorpus(
   return {
     kinds: countKinds(groups),
     files: sources.length,
-    sampledFiles: groups.reduce((sum, { sampled }) => sum + sampled.length, 0),
+    sampledFiles,
     inputBytes: sizeOf(sources),
     leftOut: [...leftOut, ...report.leftOut],
     documents: report.documents,
@@ -190,6 +195,8 @@ class Report {
   readonly documents: Example[] = [];
   readonly problems: string[] = [];
   canEstimate = true;
+  /** Whether each source was sampled to its end. */
+  isWhole = true;
   /** How many documents of each kind of file are among the examples. */
   private readonly shown = new Map<string, number>();
 
@@ -210,6 +217,7 @@ class Report {
 
   async add(source: Source, { inputs, leftOut, share, cut }: Peek, group: Group): Promise<void> {
     this.leftOut.push(...leftOut);
+    this.isWhole &&= share === 1;
     if (!share) this.canEstimate = false;
     for (const found of inputs) {
       const { input, pieces, findings } = found;

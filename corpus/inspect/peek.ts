@@ -1,5 +1,6 @@
 // Surveys the start of a source, and writes nothing.
 import { createHash } from 'node:crypto';
+import type { TokunError } from '../../pipeline/errors.js';
 import { BlockReader, joinBlocks, readBlocks, readSpan, sliceBlocks, type Span } from '../read/blocks.js';
 import { PastLimit } from '../read/containers/decompress.js';
 import { PACKED_HEAD_BYTES } from '../read/containers/head.js';
@@ -42,7 +43,7 @@ export async function peek(source: Source, rules: SurveyRules, signal?: AbortSig
 async function peekAt(name: string, span: Span, rules: SurveyRules, signal?: AbortSignal): Promise<Peek> {
   const names = { name, hint: name };
   const raw = await joinBlocks(sliceBlocks(readSpan(span), 0, PACKED_HEAD_BYTES));
-  const { reading, archive } = await sniff(names, raw, rules);
+  const { reading, archive, mayBeTable } = await sniff(names, raw, rules);
   if (archive) {
     const sink = new MemorySink(name);
     const members = new Members(name, span.bytes, sink, rules, () => signal?.throwIfAborted());
@@ -61,11 +62,18 @@ async function peekAt(name: string, span: Span, rules: SurveyRules, signal?: Abo
   const sha256 = createHash('sha256').update(`${span.bytes} `).update(raw).update(tail).digest('hex');
   const { format, compression } = reading;
   const isColumns = (format === 'parquet' || format === 'arrow') && !reading.problem;
-  const most = compression ? PACKED_HEAD_BYTES : TEXT_BYTES;
-  const start = isColumns ? span : { ...span, bytes: Math.min(span.bytes, most) };
-  const found = isColumns
-    ? await surveyColumnFile({ ...span, name }, format, sha256, rules)
-    : await survey({ ...names, ...start }, readSpan(start), rules);
+  let start = span;
+  let found;
+  if (isColumns) found = await surveyColumnFile({ ...span, name }, format, sha256, rules);
+  else {
+    start = { ...span, bytes: Math.min(span.bytes, compression ? PACKED_HEAD_BYTES : TEXT_BYTES) };
+    found = await survey({ ...names, ...start }, readSpan(start), rules).catch((error: TokunError) => {
+      // In one JSON object, the text may come after gigabytes of other columns.
+      if (!mayBeTable || error.code !== 'missing_field' || start.bytes === span.bytes) throw error;
+      start = span;
+      return survey({ ...names, ...span }, readSpan(span), rules);
+    });
+  }
   const input = { ...found.reading, ...start, name, sha256, stamp: '' };
   const surveyed = { input, pieces: found.pieces, findings: found.findings };
   const share = start.bytes / span.bytes || 1;

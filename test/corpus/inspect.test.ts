@@ -85,6 +85,14 @@ test('inspect reads only the start of a huge file, and of an archive', async () 
   expect(Math.abs(kinds[0].files / 4000 - 1)).toBeLessThan(0.25);
 });
 
+test('inspect finds a column that comes late, and says when there is nothing', async () => {
+  const table = JSON.stringify({ id: [1, 2], other: ['.'.repeat(2 ** 24), ''], text: ['a', 'b'] });
+  expect(await inspectCorpus([folder({ 'a.json': table })])).toMatchObject({ tokens: 2, problems: [] });
+  expect((await inspectCorpus([folder({ 'a.csv': 'id,text\n' })])).problems).toEqual([
+    'The inputs hold no documents.',
+  ]);
+});
+
 test('the command shows controls, writes nothing, and exits 1 where embed would stop', async () => {
   const input = folder({
     'a.jsonl': '{"id":9007199254740993,"text":"a\\u001b\\u202e\\n"}',
