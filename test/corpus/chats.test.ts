@@ -40,7 +40,7 @@ test.each([
       },
       { role: 'user', content: [{ type: 'tool_result', content: [{ type: 'text', text: '06:00' }] }] },
     ],
-    'bot␂␐RHm.␐Ea\nb␐Tf␐A{}␃user␂06:00␃',
+    'bot␂␐RHm.␐E\na\nb\n␐Tf␐A{}␃user␂06:00␃',
   ],
   [{ id: 1, messages: JSON.stringify([user]) }, 'user␂When?␃'],
   [{ messages: [JSON.stringify(user)] }, 'user␂When?␃'],

@@ -109,22 +109,19 @@ export class ChatWriter {
     return joinTexts([role, START, thoughts.find((text) => text !== '') ?? '', content, ...calls, END]);
   }
 
-  /** A string, or a list of parts. `join` goes only between two that are text. */
+  /** A string, or a list of parts. */
   private content(value: unknown): Text {
-    const texts: Text[] = [];
-    let followsText = false;
-    for (const part of [value ?? []].flat()) {
-      const fields = isRecord(part) ? part : {};
-      const type = this.isWhole ? this.readString(fields.type) : undefined;
-      const isText = type !== 'thinking' && type !== 'redacted_thinking' && type !== 'tool_use';
-      if (isText && followsText) texts.push(escapeMarks(this.join));
-      if (type === 'thinking') texts.push(this.reasoning(fields.thinking));
-      else if (type === 'tool_use') texts.push(this.call(fields.name, fields.input));
-      else if (type === 'tool_result') texts.push(this.content(fields.content));
-      else if (isText) texts.push(this.need(fields.text ?? part, 'content that is not text'));
-      followsText = isText;
-    }
-    return joinTexts(texts);
+    const parts = [value ?? []].flat().map((part) => this.part(part));
+    return joinTexts(parts, wholeText(escapeMarks(this.join)));
+  }
+
+  private part(value: unknown): Text {
+    const fields = isRecord(value) ? value : {};
+    const type = this.isWhole ? this.readString(fields.type) : undefined;
+    if (type === 'thinking' || type === 'redacted_thinking') return this.reasoning(fields.thinking);
+    if (type === 'tool_use') return this.call(fields.name, fields.input);
+    if (type === 'tool_result') return this.content(fields.content);
+    return this.need(fields.text ?? value, 'content that is not text');
   }
 
   private reasoning(value: unknown): Text {
