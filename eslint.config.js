@@ -77,6 +77,10 @@ export default defineConfig(
   forbid(['library/**'], above('library'), TFJS),
   forbid(['index.ts', 'layers.ts'], above('index')),
   forbid(['corpus/**'], above('corpus'), INNER, TFJS),
+  {
+    ...forbid(['corpus/**'], above('corpus'), INNER, TFJS, '^node:fs'),
+    ignores: ['corpus/{storage,scratch}/**'],
+  },
   forbid(['server/**'], above('server'), folders('corpus'), INNER, TFJS),
   forbid(['examples/**'], '^\\.\\./'),
 );

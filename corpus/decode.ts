@@ -89,7 +89,8 @@ export async function* decodeParts(
     let tokens = 0;
     for await (const slice of readShard(folder, manifest, shard)) {
       batch.push(slice);
-      if ((tokens += slice.embeddings.length / DIM || 1) < 4 * tokun.info.maxBatchTokens) continue;
+      tokens += slice.embeddings.length / DIM || 1;
+      if (tokens < 4 * tokun.info.maxBatchTokens) continue;
       yield await decode(batch);
       batch = [];
       tokens = 0;

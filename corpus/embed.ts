@@ -1,4 +1,3 @@
-import { statfs } from 'node:fs/promises';
 import { z } from 'zod';
 import type { Tokun, TokunInfo } from '../index.js';
 import { DIM } from '../pipeline/embeddings.js';
@@ -13,9 +12,11 @@ import {
   corpusOptions,
   inputsOption,
   readOptionsOf,
+  redisOption,
   refuseSettings,
   type CorpusSettings,
   type ReadOptions,
+  type WorkerOptions,
 } from './options.js';
 import { CORPUS_FORMATS, outputBytes, rulesOf, type CorpusSpec, type Task } from './plan.js';
 import { LATEST_READER } from './read/editions.js';
@@ -23,8 +24,10 @@ import { findFiles } from './read/find-files.js';
 import { NOT_DATA, type Omission } from './read/layouts/table.js';
 import { runTasks } from './run/run-tasks.js';
 import { checkSigns, type CorpusSign } from './signs/corpus-signs.js';
-import { Folder } from './store/folder.js';
+import { isRemote } from './storage/storage-of.js';
+import type { Folder } from './store/folder.js';
 import { findManifest, type Manifest } from './store/manifest.js';
+import { openFolder } from './store/open-folder.js';
 import { writeFailure } from './store/write-failure.js';
 import type { Run } from './run/task.js';
 import { checkPresent } from './verify.js';
@@ -44,7 +47,7 @@ const embedArguments = corpusOptions.extend({
 });
 
 /**
- * Embeds files, folders, globs or `-` for stdin into shards, or carries on where the same call left off.
+ * Embeds files, folders, globs, URLs or `-` for stdin into shards, or carries on where the same call left off.
  * Gives the manifest, or undefined if this rank is done and others are not. Throws if there are no documents.
  *
  * @example
@@ -59,14 +62,14 @@ export async function embedCorpus(
   const { rank = 0, worldSize = 1, skipErrors, signal, onEvent = () => undefined } = settings;
   checkRanks(settings);
   const reading = readOptionsOf(settings, inputs);
-  const folder = new Folder(settings.out);
-  // Opening the run reports a folder that cannot be read. The plan goes once there is a manifest, so it is read first.
-  const begun =
-    (await folder.readPlan().catch(() => undefined)) ??
-    (await findManifest(folder.path).catch(() => undefined));
+  const folder = openFolder(settings.out);
+  const begun = await specBegun(folder);
   const tokun = await modelFor(loaded, begun?.model);
   const spec = specOf(tokun.info, settings, reading, await readerFor(folder, begun));
-  const { sources, leftOut } = await findFiles(inputs, settings.out, rulesOf(spec));
+  // A dataset on the Hub is read at the commit that the run began with, unless a record of that has to be mended.
+  const pinned = begun?.commits && (await folder.stoppedBy()) === undefined ? begun.commits : undefined;
+  const { sources, leftOut, commits } = await findFiles(inputs, settings.out, rulesOf(spec), pinned);
+  if (Object.keys(commits).length > 0) spec.commits = commits;
   const { redis } = settings;
   const queue = redis ? { redis, ...(await import('./queue/dispatch.js')) } : undefined;
   try {
@@ -87,14 +90,41 @@ export async function embedCorpus(
       await (queue ? queue.dispatchTasks(run, mine, tracker, queue.redis) : runTasks(run, mine, tracker));
     } catch (error) {
       // Another run may have finished the folder, and cleared the work from under this one.
-      if (signal?.aborted || !(await folder.isFinished())) throw error;
+      if (signal?.aborted || !(await folder.isFinished().catch(() => false))) throw error;
     }
-    return await finishRun(run);
+    const manifest = await finishRun(run);
+    if (manifest || worldSize > 1) return manifest;
+    throw new TokunError(
+      'file_error',
+      `${JSON.stringify(folder.name)} lost a shard during the run. Run the same command to make it again.`,
+    );
   } catch (error) {
     throw writeFailure(folder, error);
   } finally {
-    await folder.leave();
+    await folder.leave().catch(() => undefined); // it must not hide the run's own error
   }
+}
+
+/**
+ * Does the tasks that `embedCorpus` queues on Redis, until `signal` aborts. Rejects if they need other weights.
+ *
+ * @example
+ * await runCorpusWorker(tokun, { redis: 'redis://127.0.0.1:6379', signal: stop.signal });
+ */
+export async function runCorpusWorker(tokun: Tokun, options: WorkerOptions): Promise<void> {
+  validate(z.object({ redis: redisOption }), options, 'options');
+  const { serveQueue } = await import('./queue/worker.js');
+  await serveQueue(tokun, options);
+}
+
+/** The plan goes once there is a manifest, so it is read first. */
+async function specBegun(folder: Folder): Promise<CorpusSpec | undefined> {
+  // Opening the run reports a local folder that cannot be read, and in better words.
+  const unlessLocal = (error: unknown): undefined => {
+    if (isRemote(folder.path)) throw error;
+    return undefined;
+  };
+  return (await folder.readPlan().catch(unlessLocal)) ?? (await findManifest(folder.path).catch(unlessLocal));
 }
 
 /** Unless weights were asked for, a folder that other shipped weights began goes on with those. */
@@ -147,8 +177,7 @@ async function announce(
     typeof each === 'string' ? { name: each, reason: NOT_DATA } : each,
   );
   const omissions = [...leftOut, ...inArchives];
-  const { bavail, bsize, blocks } = await statfs(folder.path);
-  const freeBytes = blocks > 0 ? bavail * bsize : Infinity; // some network file systems report nothing
+  const freeBytes = await folder.freeBytes();
   onEvent({
     type: 'planned',
     inputs: plan.inputs.map(({ name, bytes, format, encoding, field, jsonTable }) => ({

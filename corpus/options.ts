@@ -114,7 +114,7 @@ export const inspectOptions = z.strictObject({
 export type InspectSettings = z.output<typeof inspectOptions>;
 
 export const corpusOptions = z.strictObject({
-  out: z.string().min(1).describe('the folder to fill'),
+  out: z.string().min(1).describe('the folder to fill, or s3://bucket/prefix'),
   ...inspectOptions.shape,
   skipDiskCheck: z.boolean().default(false).describe('start even if the estimate exceeds the free space'),
   rank: z.int().min(0).optional().describe('which share of the tasks to do, from 0'),

@@ -33,6 +33,8 @@ export const specSchema = z.object({
   options: readOptions,
   /** Which edition of the rules the inputs are read by. It is absent for that of tokun 0.1. */
   reader: z.literal([2, 3]).optional(),
+  /** For each `owner/name@revision` of the Hub among the inputs, the commit that is read. */
+  commits: z.record(z.string(), z.string().regex(/^[0-9a-f]{40}$/)).optional(),
 });
 export type CorpusSpec = z.output<typeof specSchema>;
 
@@ -83,6 +85,7 @@ export function makeTasks(spec: CorpusSpec, inputs: Input[], pieces: Piece[][], 
     }
   });
 
+  const { join, delimiterLine, idField, keep, literalStrings } = spec.options;
   return groups.map((group, number) => {
     const parts = group.map(({ input, seek, skip, count, line, digest }) => {
       const { format, encoding, field, layout, table, fields, jsonTable } = inputs[input];
@@ -98,6 +101,7 @@ export function makeTasks(spec: CorpusSpec, inputs: Input[], pieces: Piece[][], 
       number,
       parts,
       ...(spec.align ? [spec.align] : []),
+      ...((spec.reader ?? 1) >= 3 ? [join, delimiterLine, idField, keep, literalStrings] : []),
     ];
     const key = createHash('sha256').update(JSON.stringify(decisive)).digest('hex').slice(0, 16);
     return { number, key, pieces: group };

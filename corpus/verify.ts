@@ -1,10 +1,14 @@
-import { open, readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
-import { fileError } from '../io/files.js';
+import { createHash } from 'node:crypto';
+import { joinLocation } from '../io/locations.js';
+import { mapAtOnce } from '../io/overlap.js';
 import { TokunError } from '../pipeline/errors.js';
-import { isMissing } from './store/json-file.js';
+import { isRemote, storageOf } from './storage/storage-of.js';
+import { REQUESTS_AT_ONCE } from './storage/storage.js';
 import { filesOf, readManifest, SHARD_FILE, type Manifest, type StoredFile } from './store/manifest.js';
-import { sha256Of } from './store/output-file.js';
+import { openFolder } from './store/open-folder.js';
+
+/** Files that are hashed at once, in a bucket. */
+const DOWNLOADS = 8;
 
 export interface CorpusProblem {
   /** Its name in the folder. */
@@ -31,17 +35,22 @@ export async function verifyCorpus(
   const manifest = await readManifest(folder);
   const files = allFiles(manifest);
   const total = files.reduce((sum, { bytes }) => sum + bytes, 0);
-  const problems: CorpusProblem[] = [];
   let done = 0;
-  for (const file of files) {
-    signal?.throwIfAborted();
-    const problem = await problemOf(folder, file, true);
-    if (problem) problems.push({ file: file.name, problem });
-    onProgress?.((done += file.bytes), total);
-  }
+  const found = await mapAtOnce(
+    files,
+    isRemote(folder) ? DOWNLOADS : 1,
+    async (file): Promise<CorpusProblem[]> => {
+      signal?.throwIfAborted();
+      const problem = await problemOf(folder, file, true);
+      done += file.bytes;
+      onProgress?.(done, total);
+      return problem ? [{ file: file.name, problem }] : [];
+    },
+  );
+  const problems = found.flat();
   // A reader that globs for shards would take these in.
   const listed = new Set(files.map(({ name }) => name));
-  for (const file of await readdir(folder)) {
+  for (const file of await openFolder(folder).contents()) {
     if (SHARD_FILE.test(file) && !listed.has(file)) problems.push({ file, problem: 'not in the manifest' });
   }
   return { manifest, problems };
@@ -49,12 +58,13 @@ export async function verifyCorpus(
 
 /** Throws unless each file is there at its size and, with `hash`, has its content. */
 export async function checkFiles(folder: string, files: StoredFile[], hash: boolean): Promise<void> {
-  for (const file of files) {
-    const problem = await problemOf(folder, file, hash);
-    if (problem) {
-      throw new TokunError('invalid_corpus', `${JSON.stringify(join(folder, file.name))} is ${problem}.`);
-    }
-  }
+  const problems = await mapAtOnce(files, REQUESTS_AT_ONCE, (file) => problemOf(folder, file, hash));
+  const at = problems.findIndex(Boolean);
+  if (at < 0) return;
+  throw new TokunError(
+    'invalid_corpus',
+    `${JSON.stringify(joinLocation(folder, files[at].name))} is ${problems[at]}.`,
+  );
 }
 
 export async function checkPresent(folder: string, manifest: Manifest): Promise<Manifest> {
@@ -71,16 +81,13 @@ async function problemOf(
   file: StoredFile,
   hash: boolean,
 ): Promise<CorpusProblem['problem'] | undefined> {
-  const path = join(folder, file.name);
-  try {
-    const stats = await stat(path);
-    if (!stats.isFile() || stats.size !== file.bytes) return 'altered';
-    if (!hash) return undefined;
-    const handle = await open(path);
-    const sha256 = await sha256Of(handle).finally(() => handle.close());
-    return sha256 === file.sha256 ? undefined : 'altered';
-  } catch (error) {
-    if (isMissing(error)) return 'missing';
-    throw fileError('read', path, error);
-  }
+  const path = joinLocation(folder, file.name);
+  const storage = storageOf(path);
+  const found = await storage.stat(path);
+  if (!found) return 'missing';
+  if (typeof found !== 'object' || found.size !== file.bytes) return 'altered';
+  if (!hash) return undefined;
+  const sha256 = createHash('sha256');
+  for await (const block of storage.read(path, { stamp: found.stamp })) sha256.update(block);
+  return sha256.digest('hex') === file.sha256 ? undefined : 'altered';
 }

@@ -59,7 +59,9 @@ export function readTokens(
   const { length, align } = reading;
   if (align === 'words' && length !== undefined) {
     const { least, most } = wordLengths(tokenCharacters, bytes);
-    if (length < least || length > most) {
+    // A length that counts every place keeps all of the last token, padding and all.
+    const isFull = length === bytes.length / CHARACTER_BYTES;
+    if (length < least || (length > most && !isFull)) {
       const problem = `does not fit these tokens: cut at words, they hold from ${least} to ${most} characters.`;
       throw fieldError('invalid_length', `${prefix}length`, `${problem} Correct it, or leave it out.`);
     }

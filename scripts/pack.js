@@ -1,6 +1,6 @@
 // Packs a smaller package than `npm pack` does, as tokun-VERSION-KIND.tgz.
 //
-//   node scripts/pack.js light [FOLDER]   without TensorFlow.js and the GPU engines
+//   node scripts/pack.js light [FOLDER]   without TensorFlow.js, the GPU engines, and the clients of S3 and the Hub
 //   node scripts/pack.js core [FOLDER]    only tokun/core and tokun/client, with no dependency
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -21,8 +21,10 @@ const FULL = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 /** What it leaves out become optional peers, which npm does not install until a project asks for them. */
 function lightManifest() {
   const { optionalDependencies, ...manifest } = FULL;
-  const tfjs = Object.entries(manifest.dependencies).filter(([name]) => name.startsWith('@tensorflow/'));
-  for (const [name, range] of [...tfjs, ...Object.entries(optionalDependencies)]) {
+  const heavy = Object.entries(manifest.dependencies).filter(([name]) =>
+    /^@(tensorflow|aws-sdk|huggingface)\//.test(name),
+  );
+  for (const [name, range] of [...heavy, ...Object.entries(optionalDependencies)]) {
     delete manifest.dependencies[name];
     manifest.peerDependencies[name] = range;
     manifest.peerDependenciesMeta = { ...manifest.peerDependenciesMeta, [name]: { optional: true } };

@@ -7,6 +7,7 @@ import { TokunError } from '../../pipeline/errors.js';
 import type { Tracker } from '../run/events.js';
 import type { Task } from '../plan.js';
 import type { Run } from '../run/task.js';
+import { isRemote } from '../storage/storage-of.js';
 import type { Folder } from '../store/folder.js';
 import { checkWritable, explain, stayConnected, type QueueLink } from './connection.js';
 import { failureOf, PLAN_JOB, QUEUE, type JobData } from './jobs.js';
@@ -14,6 +15,8 @@ import { failureOf, PLAN_JOB, QUEUE, type JobData } from './jobs.js';
 const POLL_MS = 250;
 /** How long a wait must be to get a mention. */
 const POLLS_FOR = { workers: 4, redis: 20 };
+/** Listing a bucket costs money, so it is done on only one poll in so many. */
+const POLLS_FOR_LISTING = 4;
 const JOB_OPTIONS = { attempts: 3, backoff: 1000, removeOnComplete: true, removeOnFail: { age: 86_400 } };
 const MAX_INVITATIONS = 1024;
 /** What Redis answers during a failover or a restart. */
@@ -67,7 +70,8 @@ export async function dispatchTasks(
       polls++;
       signal?.throwIfAborted();
       if (failure) throw failure;
-      const still = new Set(await folder.unfinished(left));
+      const isListed = !isRemote(folder.path) || polls % POLLS_FOR_LISTING === 0;
+      const still = new Set(isListed ? await folder.unfinished(left) : left);
       for (const task of left) if (!still.has(task)) tracker.finish(task);
       left = [...still];
 
@@ -143,7 +147,7 @@ class Jobs {
         throw failureOf(failed.failedReason);
       }
     }
-    if (counts.waiting + counts.active + counts.delayed === 0) await this.add(tasks);
+    if (counts.waiting + counts.active + counts.delayed === 0) await this.replace(tasks);
   }
 
   /** BullMQ ignores a job whose id it has already. */

@@ -1,13 +1,11 @@
 import { UnrecoverableError, WaitingError, Worker, type Job } from 'bullmq';
 import type { Tokun } from '../../index.js';
 import { reasonOf, TokunError } from '../../pipeline/errors.js';
-import { validate } from '../../io/validate.js';
 import type { Plan } from '../plan.js';
-import { stampOf, statOf } from '../read/find-files.js';
-import { Folder } from '../store/folder.js';
+import { PLAN, type Folder } from '../store/folder.js';
+import { openFolder } from '../store/open-folder.js';
 import { writeFailure } from '../store/write-failure.js';
-import { Lease } from '../store/lease.js';
-import { helpSurvey } from '../run/shared-reading.js';
+import { helpPlan } from '../run/make-plan.js';
 import { runTask } from '../run/task.js';
 import type { WorkerOptions } from '../options.js';
 import { checkWritable, endsWithin, explain, stayConnected, type QueueLink } from './connection.js';
@@ -26,12 +24,15 @@ export async function serveQueue(tokun: Tokun, options: WorkerOptions): Promise<
   const stopping = AbortSignal.any([refusal.signal, ...(signal ? [signal] : [])]);
 
   async function work(job: Job<JobData>, token?: string): Promise<void> {
-    const { folder: path, number, key } = validate(jobSchema, job.data, 'The job');
-    const folder = new Folder(path);
+    // Redis may have evicted the job's data. Once the job is gone too, the run that asked queues it again.
+    const { data } = jobSchema.safeParse(job.data);
+    if (!data) return;
+    const { folder: path, number, key } = data;
+    const folder = openFolder(path);
     try {
       stopping.throwIfAborted();
       if (await folder.isFinished()) return;
-      if (job.name === PLAN_JOB) return await helpSurvey(folder, stopping);
+      if (job.name === PLAN_JOB) return await helpPlan(folder, stopping);
       const plan = await plans.get(folder);
       const task = plan.tasks.at(number);
       if (task?.key !== key) return; // the folder has been planned anew
@@ -42,7 +43,7 @@ export async function serveQueue(tokun: Tokun, options: WorkerOptions): Promise<
         refusal.signal.throwIfAborted();
       }
       const run = { tokun: await tokun.forModel(plan.model), folder, plan, signal: stopping };
-      const lease = await Lease.take(folder.leases, key, stopping);
+      const lease = await folder.lease(key, stopping);
       await runTask(run, task, lease).finally(() => lease.release());
       onTask?.({ folder: path, task: number });
     } catch (thrown) {
@@ -55,7 +56,7 @@ export async function serveQueue(tokun: Tokun, options: WorkerOptions): Promise<
       const hopeless = error instanceof TokunError && error.code === 'invalid_record';
       throw new (hopeless ? UnrecoverableError : Error)(reasonFor(error));
     } finally {
-      if (await folder.isFinished()) await folder.leave();
+      await leaveIfFinished(folder).catch(() => undefined);
     }
   }
 
@@ -77,6 +78,7 @@ export async function serveQueue(tokun: Tokun, options: WorkerOptions): Promise<
     const worker = new Worker<JobData>(QUEUE, (job, token) => (underWay = work(job, token)), {
       ...link,
       ...STALLING,
+      removeOnComplete: { count: 0 }, // a job that was evicted has lost its own options
       runRetryDelay: 100, // its timer outlives a closed worker, and would hold up the exit
     });
     worker.on('active', resume).on('drained', resume);
@@ -91,6 +93,10 @@ export async function serveQueue(tokun: Tokun, options: WorkerOptions): Promise<
 
   await stayConnected(redis, stopping, takeJobs, wait);
   refusal.signal.throwIfAborted();
+}
+
+async function leaveIfFinished(folder: Folder): Promise<void> {
+  if (await folder.isFinished()) await folder.leave();
 }
 
 /** Undefined if `signal` aborts first. */
@@ -116,8 +122,7 @@ class PlanCache {
   private last?: { version: string; plan: Plan };
 
   async get(folder: Folder): Promise<Plan> {
-    const stats = await statOf(folder.inWork('plan.json')).catch(() => undefined);
-    const version = `${folder.path} ${stats && stampOf(stats)}`;
+    const version = JSON.stringify([folder.path, await folder.storage.stat(folder.inWork(PLAN))]);
     const plan = version === this.last?.version ? this.last.plan : await folder.readPlan();
     if (!plan) {
       const message = `A worker found no plan in ${JSON.stringify(folder.path)}. Workers need the folder and the inputs at the same paths.`;

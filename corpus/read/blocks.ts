@@ -25,13 +25,24 @@ export function readBlocks(path: string, start = 0, end = Infinity): ByteStream 
 }
 
 /** The bytes of a span, from `start` up to `end`. */
-export function readSpan({ path, offset, bytes, memory, stamp }: Span, start = 0, end = Infinity): ByteStream {
+export function readSpan(
+  { path, offset, bytes, memory, stamp }: Span,
+  start = 0,
+  end = Infinity,
+): ByteStream {
   const first = offset ?? 0;
-  const last = first + Math.min(end, bytes);
+  // A local file is read to its real end, since some, as in /proc, give their size as 0.
+  const last = offset === undefined && !isRemote(path) ? end : first + Math.min(end, bytes);
   if (memory) return new BlockReader(oneBlock(memory.subarray(first + start, last))).rest();
   const blocks = storageOf(path).read(path, { start: first + start, end: last, stamp });
   // A network's blocks are of any size, and a reader's results must not depend on it.
   return isRemote(path) ? evenBlocks(blocks) : blocks;
+}
+
+/** For a reader that will stop at some unknown place. A server would otherwise send megabytes beyond that. */
+export async function* readInSteps(span: Span, start: number, step: number): ByteStream {
+  if (span.memory || !isRemote(span.path)) return yield* readSpan(span, start);
+  for (let at = start; at < span.bytes; at += step) yield* readSpan(span, at, at + step);
 }
 
 /** The memory that `fetchIfSmall` takes for a span. */
@@ -70,7 +81,9 @@ export class OpenSpan {
   async *stream(start: number, end: number): ByteStream {
     if (start >= end) return;
     let left = end - start;
-    for await (const block of start >= 0 ? this.file.stream(this.offset + start, this.offset + Math.min(end, this.bytes)) : []) {
+    for await (const block of start >= 0
+      ? this.file.stream(this.offset + start, this.offset + Math.min(end, this.bytes))
+      : []) {
       left -= block.length;
       yield block;
     }

@@ -1,6 +1,6 @@
 // A piece of a file, as documents and bad records.
 import { isUtf8 } from 'node:buffer';
-import { readSpan, sliceBlocks, type ByteStream, type Span } from './blocks.js';
+import { BLOCK_BYTES, readInSteps, readSpan, sliceBlocks, type ByteStream, type Span } from './blocks.js';
 import { Allowance, decompress } from './containers/decompress.js';
 import { Problem, Runaway, type Entry } from './document.js';
 import { editionOf } from './editions.js';
@@ -21,9 +21,7 @@ export async function* readPiece(input: Input, piece: Cut, rules: ReadRules): As
     const { frames, syntax } = openTable(input, input, rules);
     yield* parseFrames(frames, syntax, input.encoding);
   } else {
-    const blocks = isStoredAsRead(input)
-      ? textOpener(input, input, rules)(piece.seek + piece.skip, piece.count)
-      : sliceBlocks(readText(input, input, rules, piece.seek), piece.skip, piece.count);
+    const blocks = textOfPiece(input, piece, rules);
     const syntax = syntaxOf(input, rules);
     const extent = { line: piece.line, maxBytes, toEnd: piece.count === undefined };
     yield* parseFrames(readFrames(blocks, syntax, extent), syntax, input.encoding);
@@ -54,6 +52,14 @@ export function textOpener(span: Span, reading: Reading, rules: ReadRules): Open
     if (isStoredAsRead(reading)) return toUtf8(readSpan(span, skip, skip + (count ?? Infinity)), 'utf-8');
     return sliceBlocks(readText(span, reading, rules), skip, count);
   };
+}
+
+function textOfPiece(input: Input, { seek, skip, count }: Cut, rules: ReadRules): ByteStream {
+  if (isStoredAsRead(input)) return textOpener(input, input, rules)(seek + skip, count);
+  if (count === undefined) return sliceBlocks(readText(input, input, rules, seek), skip);
+  // Only a file that is not compressed is cut into pieces.
+  const step = BLOCK_BYTES * Math.ceil(count / 8 / BLOCK_BYTES);
+  return sliceBlocks(toUtf8(readInSteps(input, seek, step), input.encoding), skip, count);
 }
 
 function isStoredAsRead({ compression, encoding }: Reading): boolean {

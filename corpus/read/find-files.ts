@@ -8,7 +8,7 @@ import { mapAtOnce } from '../../io/overlap.js';
 import { TokunError } from '../../pipeline/errors.js';
 import { changed, shown } from '../storage/remote.js';
 import { hub, isRemote, storageOf } from '../storage/storage-of.js';
-import { REQUESTS_AT_ONCE, type ByteStream, type Entry } from '../storage/storage.js';
+import { REQUESTS_AT_ONCE, type ByteStream, type Entry, type Storage } from '../storage/storage.js';
 import { filesMatching } from '../storage/walk.js';
 import { readBlocks, type Span } from './blocks.js';
 import type { ReadRules } from './input.js';
@@ -41,12 +41,21 @@ export interface Found {
 }
 
 /** Folders and globs are read without hidden files, and without whatever is in `out`. */
-export async function findFiles(patterns: readonly string[], out: string | undefined, rules: ReadRules, pinned: Commits = {}): Promise<Found> {
+export async function findFiles(
+  patterns: readonly string[],
+  out: string | undefined,
+  rules: ReadRules,
+  pinned: Commits = {},
+): Promise<Found> {
   const commits = { ...pinned };
   const targets: Target[] = [];
   for (const pattern of patterns) targets.push(await targetOf(pattern, commits));
   const found = await mapAtOnce(targets, REQUESTS_AT_ONCE, (target) => findAt(target, out, rules));
-  return { sources: found.flatMap(({ sources }) => sources), leftOut: found.flatMap(({ leftOut }) => leftOut), commits };
+  return {
+    sources: found.flatMap(({ sources }) => sources),
+    leftOut: found.flatMap(({ leftOut }) => leftOut),
+    commits,
+  };
 }
 
 /** One file or stream. */
@@ -56,7 +65,15 @@ export async function sourceOf(name: string, pinned: Commits = {}): Promise<Sour
 }
 
 /** Throws unless a local file still has its stamp. A copy has none, and a remote file is checked at every read. */
-export async function checkUnchanged({ name, path, stamp }: { name: string; path: string; stamp: string }): Promise<void> {
+export async function checkUnchanged({
+  name,
+  path,
+  stamp,
+}: {
+  name: string;
+  path: string;
+  stamp: string;
+}): Promise<void> {
   if (stamp === '' || isRemote(path)) return;
   if ((await sourceAt({ path }, String)).file?.stamp !== stamp) throw changed(name);
 }
@@ -71,15 +88,21 @@ async function targetOf(pattern: string, commits: Commits): Promise<Target> {
   storageOf(pattern);
   if (schemeOf(pattern) !== 'hf') return { location: pattern, nameOf: shown };
   const { root, pinned } = await hub.pin(pattern, commits);
-  return { location: pinned + pattern.slice(root.length), nameOf: (path) => root + path.slice(pinned.length) };
+  return {
+    location: pinned + pattern.slice(root.length),
+    nameOf: (path) => root + path.slice(pinned.length),
+  };
 }
 
-async function findAt({ location, nameOf }: Target, out: string | undefined, rules: ReadRules): Promise<Omit<Found, 'commits'>> {
+async function findAt(
+  { location, nameOf }: Target,
+  out: string | undefined,
+  rules: ReadRules,
+): Promise<Omit<Found, 'commits'>> {
   const origin = nameOf(location);
-  const mayBeMany = location !== STDIN && !location.match(/^https?:/);
+  const mayBeMany = location !== STDIN && !/^https?:/.test(location);
   const isGlob = mayBeMany && isDynamicPattern(location);
-  // A glob may be no valid name, and a file may have a name that looks like a glob.
-  const kind = mayBeMany ? await storageOf(location).stat(location).catch((error: unknown) => (isGlob ? undefined : Promise.reject(error))) : 'stream';
+  const kind = mayBeMany ? await kindAt(location, isGlob) : 'stream';
   if (kind !== 'folder' && (kind !== undefined || !isGlob)) {
     const file = typeof kind === 'object' ? kind : undefined;
     return { sources: [await sourceAt({ path: location, file }, nameOf)], leftOut: [] };
@@ -99,6 +122,16 @@ async function findAt({ location, nameOf }: Target, out: string | undefined, rul
   return { sources, leftOut };
 }
 
+/** A file may have a name that looks like a glob, and a glob may be no valid name for a local file. */
+async function kindAt(location: string, isGlob: boolean): ReturnType<Storage['stat']> {
+  try {
+    return await storageOf(location).stat(location);
+  } catch (error) {
+    if (isGlob && !isRemote(location)) return undefined;
+    throw error;
+  }
+}
+
 async function sourceAt({ path: location, file }: Entry, nameOf: Target['nameOf']): Promise<Source> {
   const name = nameOf(location);
   const path = isRemote(location) ? shown(location) : absolute(location);
@@ -108,7 +141,8 @@ async function sourceAt({ path: location, file }: Entry, nameOf: Target['nameOf'
   if (shown(location) !== location) return { name, path, open };
 
   const found = file ?? (await storageOf(location).stat(location));
-  if (!found) throw new TokunError('file_error', `Cannot read ${JSON.stringify(name)}: no such file or directory.`);
+  if (!found)
+    throw new TokunError('file_error', `Cannot read ${JSON.stringify(name)}: no such file or directory.`);
   return typeof found === 'object' ? { name, path, file: found } : { name, path, open };
 }
 
@@ -118,11 +152,17 @@ interface Listed {
   reasonFor: (path: string) => string | undefined;
 }
 
-async function listFolder({ location, nameOf }: Target, out: string | undefined, rules: ReadRules): Promise<Listed> {
+async function listFolder(
+  { location, nameOf }: Target,
+  out: string | undefined,
+  rules: ReadRules,
+): Promise<Listed> {
   const { files, hidden } = await storageOf(location).list(location);
   const entries = outside(out, files);
   const within = (path: string): string =>
-    isRemote(location) ? path.slice(absolute(location).length + 1) : relative(location, path).replaceAll(sep, '/');
+    isRemote(location)
+      ? path.slice(absolute(location).length + 1)
+      : relative(location, path).replaceAll(sep, '/');
   const byPath = new Map(entries.map((entry) => [within(entry.path), entry]));
   const locate = async (path: string): Promise<Span> => {
     const source = await sourceAt(byPath.get(path) ?? { path: joinLocation(location, path) }, nameOf);
@@ -134,7 +174,9 @@ async function listFolder({ location, nameOf }: Target, out: string | undefined,
 }
 
 async function listGlob({ location }: Target, out: string | undefined, rules: ReadRules): Promise<Listed> {
-  const files = isRemote(location) ? await objectsMatching(location) : (await filesMatching(location)).map((path) => ({ path }));
+  const files = isRemote(location)
+    ? await objectsMatching(location)
+    : (await filesMatching(location)).map((path) => ({ path }));
   const isExcluded = excluder(rules);
   return { entries: outside(out, files), reasonFor: (path) => (isExcluded(path) ? EXCLUDED : undefined) };
 }

@@ -1,160 +1,118 @@
-// A corpus folder while it is being filled. Each change to it is one rename, so a kill leaves it whole.
+// A corpus folder on a disk. Each change to it is one rename, of something that was made in a lease's folder.
 //
-//   .work/plan.json
-//   .work/leases/NAME.HOLDER/    unfinished files
-//   .work/shards/KEY-PART/       a finished shard's receipt, and its files until they are moved up
-//   .work/stopped.json           which input's bad record stopped the last run
-//   .work/stream-SHA256          a copy of stdin
-import { mkdir, readdir, rename, rm, rmdir, stat } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
-import { z } from 'zod';
-import { writeWholeFile } from '../../io/files.js';
-import { planSchema, type Plan, type Task } from '../plan.js';
-import { isMissing, readJson } from './json-file.js';
-import { Lease, liveLeases } from './lease.js';
-import { filesOf, MANIFEST, SHARD_FILE, shardSchema, SKIPPED, WORK } from './manifest.js';
+//   .work/leases/NAME.HOLDER/   unfinished files
+import { join } from 'node:path';
+import type { Plan, Task } from '../plan.js';
+import { Lease, liveLeases } from '../scratch/lease.js';
+import { disk, isMissing } from '../storage/disk.js';
+import {
+  Folder,
+  isWorkFile,
+  PLAN,
+  PLAN_LEASE,
+  RECEIPT,
+  receiptSchema,
+  STOPPED,
+  type Receipt,
+} from './folder.js';
+import { jsonBytes, readJson } from './json-file.js';
+import { filesOf, MANIFEST, type Manifest } from './manifest.js';
 
-export const RECEIPT = 'receipt.json';
+export class LocalFolder extends Folder {
+  readonly storage = disk;
+  readonly lookUps = 1;
+  readonly leases = this.inWork('leases');
 
-const WORK_FILE = /^(plan\.json|leases|shards|stopped\.json|stream-[0-9a-f]{64})$/;
-const SYSTEM_FILE = /^(lost\+found|\.DS_Store|\.nfs[0-9a-f]+)$/;
-
-const receiptSchema = z.object({
-  shard: shardSchema,
-  skipped: z.int(),
-  /** Documents and bad records of the task, up to the end of this shard. */
-  entries: z.int(),
-  last: z.boolean(),
-});
-export type Receipt = z.output<typeof receiptSchema>;
-
-export class Folder {
-  readonly path: string;
-  readonly leases: string;
-
-  /** `name` is for messages. */
-  constructor(readonly name: string) {
-    this.path = resolve(name);
-    this.leases = this.inWork('leases');
+  tryLease(name: string): Promise<Lease | undefined> {
+    return Lease.tryTake(this.leases, name);
   }
 
-  inWork(...names: string[]): string {
-    return join(this.path, WORK, ...names);
+  lease(name: string, signal?: AbortSignal, meanwhile?: (tries: number) => Promise<void>): Promise<Lease> {
+    return Lease.take(this.leases, name, signal, meanwhile);
   }
 
-  shardFolder({ key }: Task, part: number): string {
-    return this.inWork('shards', `${key}-${part}`);
+  async isBusy(): Promise<boolean> {
+    return (await liveLeases(this.leases)).some((name) => !name.startsWith(PLAN_LEASE));
   }
 
-  async isFinished(): Promise<boolean> {
-    return stat(join(this.path, MANIFEST)).then(Boolean, () => false);
+  /** Every file system has renames. */
+  async checkSafe(): Promise<void> {}
+
+  freeBytes(): Promise<number> {
+    return disk.freeBytes(this.path);
   }
 
-  /** What is here, besides a run's work and what systems leave in any folder. */
-  async contents(): Promise<string[]> {
-    const above = (await list(this.path)).filter((name) => name !== WORK && !SYSTEM_FILE.test(name));
-    const inWork = (await list(this.inWork())).filter(
-      (name) => !WORK_FILE.test(name) && !SYSTEM_FILE.test(name),
-    );
-    return [...above, ...inWork.map((name) => join(WORK, name))];
+  /** What cannot be looked at is not finished. The step that needs it then says why. */
+  override isFinished(): Promise<boolean> {
+    return super.isFinished().catch(() => false);
   }
 
-  readPlan(): Promise<Plan | undefined> {
-    return readJson(this.inWork('plan.json'), planSchema);
-  }
-
-  async writePlan(lease: Lease, plan: Plan): Promise<void> {
-    await mkdir(this.inWork('shards'), { recursive: true });
-    await place(lease, this.inWork('plan.json'), plan);
-    await rm(this.inWork('stopped.json'), { force: true });
-  }
-
-  stoppedBy(): Promise<number | undefined> {
-    return readJson(this.inWork('stopped.json'), z.int());
+  /** The plan's lease keeps other runs out. */
+  async writePlan(lease: Lease, plan: Plan): Promise<boolean> {
+    await disk.makeFolder(this.inWork('shards'), { recursive: true });
+    await place(lease, this.inWork(PLAN), plan);
+    await disk.remove(this.inWork(STOPPED));
+    return true;
   }
 
   markStopped(lease: Lease, input: number): Promise<void> {
-    return place(lease, this.inWork('stopped.json'), input);
+    return place(lease, this.inWork(STOPPED), input);
   }
 
-  /** Makes the files in `from` a finished shard, unless another run got there first. */
-  async commit(from: string, task: Task, part: number): Promise<void> {
-    await rename(from, this.shardFolder(task, part)).catch((error: NodeJS.ErrnoException) => {
+  forget(task: Task, part: number): Promise<void> {
+    return disk.remove(this.inShard(task, part));
+  }
+
+  /** The shard's files stay beside its receipt until they are moved up. */
+  async commit(from: string, receipt: Receipt, task: Task, part: number): Promise<void> {
+    await disk.put(join(from, RECEIPT), Buffer.from(JSON.stringify(receipt)));
+    await disk.putFile(this.inShard(task, part), from).catch((error: NodeJS.ErrnoException) => {
       if (error.code !== 'ENOTEMPTY' && error.code !== 'EEXIST') throw error;
     });
     await this.receipt(task, part);
   }
 
-  /** Of a task's finished shards, in order. */
-  async receipts(task: Task): Promise<Receipt[]> {
-    const receipts: Receipt[] = [];
-    for (let receipt; !receipts.at(-1)?.last && (receipt = await this.receipt(task, receipts.length));) {
-      receipts.push(receipt);
-    }
-    return receipts;
+  async writeManifest(lease: Lease, manifest: Manifest): Promise<void> {
+    await disk.sync(this.path);
+    await place(lease, this.at(MANIFEST), manifest, 2);
+    await disk.sync(this.path);
   }
 
-  /** The given tasks that are still to be finished. */
-  async unfinished(tasks: Task[]): Promise<Task[]> {
-    const begun = new Set(await list(this.inWork('shards')));
-    const left = [];
-    for (const task of tasks) {
-      if (!begun.has(`${task.key}-0`) || !(await this.receipts(task)).at(-1)?.last) left.push(task);
-    }
-    return left;
-  }
-
-  /** Removes the shards of every task but these. Receipts go first, so that none outlives its files. */
-  async keepOnly(tasks: Task[]): Promise<void> {
-    const keys = new Set(tasks.map(({ key }) => key));
-    const numbers = new Set(tasks.map(({ number }) => number));
-    for (const name of await list(this.inWork('shards'))) {
-      if (!keys.has(name.split('-')[0])) await rm(this.inWork('shards', name), { recursive: true });
-    }
-    for (const name of await list(this.path)) {
-      if (SHARD_FILE.test(name) && !numbers.has(parseInt(name))) await rm(join(this.path, name));
-    }
-  }
-
-  /** Once there is a manifest. Live runs' leases stay until they leave. */
+  /** Live runs' leases stay until they leave. */
   async clearWork(): Promise<void> {
-    for (const name of await list(this.inWork())) {
-      if (name === 'leases' || !WORK_FILE.test(name)) continue;
-      await rm(this.inWork(name), { recursive: true, force: true, maxRetries: 3 });
+    for (const name of await disk.names(this.inWork())) {
+      if (name !== 'leases' && isWorkFile(name)) await disk.remove(this.inWork(name));
     }
     await liveLeases(this.leases);
   }
 
   /** The last run out removes the work folder, if nothing is left in it. */
   async leave(): Promise<void> {
-    for (const path of [this.leases, this.inWork()]) await rmdir(path).catch(() => undefined);
+    await disk.removeIfEmpty(this.leases);
+    await disk.removeIfEmpty(this.inWork());
   }
 
-  /** Also moves the shard's files up, if a kill came before that. Undefined if any has since been lost. */
-  private async receipt(task: Task, part: number): Promise<Receipt | undefined> {
-    const from = this.shardFolder(task, part);
-    const receipt = await readJson(join(from, RECEIPT), receiptSchema);
+  /** Also moves the shard's files up, if a kill came before that. */
+  protected async receipt(task: Task, part: number): Promise<Receipt | undefined> {
+    const receipt = await readJson(this.inShard(task, part, RECEIPT), receiptSchema);
     for (const { name, bytes } of receipt ? filesOf(receipt.shard) : []) {
-      await rename(join(from, name), join(this.path, name)).catch((error: unknown) => {
+      await disk.putFile(this.at(name), this.inShard(task, part, name)).catch((error: unknown) => {
         if (!isMissing(error)) throw error;
       });
-      if ((await stat(join(this.path, name)).catch(() => undefined))?.size !== bytes) return undefined;
+      const found = await disk.stat(this.at(name));
+      if (typeof found !== 'object' || found.size !== bytes) return undefined;
     }
     return receipt;
   }
-}
 
-export function isOurs(name: string): boolean {
-  return SHARD_FILE.test(name) || name === SKIPPED || name === MANIFEST;
+  protected names(folder: string): Promise<string[]> {
+    return disk.names(folder);
+  }
 }
 
 /** Writes JSON in the lease's folder, and renames it into place. */
 export async function place(lease: Lease, path: string, value: unknown, indent = 0): Promise<void> {
   const draft = join(lease.folder, 'draft.json');
-  await writeWholeFile(draft, [Buffer.from(`${JSON.stringify(value, null, indent)}\n`)]);
-  await rename(draft, path);
-}
-
-async function list(folder: string): Promise<string[]> {
-  return readdir(folder).catch((error: unknown) => (isMissing(error) ? [] : Promise.reject(error)));
+  await disk.put(draft, jsonBytes(value, indent));
+  await disk.putFile(path, draft);
 }

@@ -1,15 +1,17 @@
 // manifest.json: all that a reader needs. docs/corpus-format.md is its specification.
-import { stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import { z } from 'zod';
+import { checkScheme, joinLocation } from '../../io/locations.js';
 import { TokunError } from '../../pipeline/errors.js';
 import { inputSchema } from '../read/input.js';
 import { CORPUS_FORMATS, specSchema } from '../plan.js';
+import { storageOf } from '../storage/storage-of.js';
 import { invalidFile, readJson } from './json-file.js';
 
 export const MANIFEST = 'manifest.json';
 export const SKIPPED = 'skipped.jsonl';
 export const WORK = '.work';
+/** Where a corpus can be, besides a local disk. */
+export const FOLDER_SCHEMES = ['s3'];
 export const SHARD_FILE = /^\d{5,}-\d{4,}\.(embeddings\.npy|index\.npy|(ids|kept)\.jsonl)$/;
 
 const count = z.int().min(0);
@@ -64,7 +66,8 @@ export function totalsOf(shards: Shard[]): Record<keyof typeof counts, number> {
 }
 
 export async function findManifest(folder: string): Promise<Manifest | undefined> {
-  const path = join(folder, MANIFEST);
+  checkScheme(folder, FOLDER_SCHEMES);
+  const path = joinLocation(folder, MANIFEST);
   const manifest = await readJson(path, manifestSchema, (json) => {
     const format = (json as { format?: unknown } | null)?.format;
     if (CORPUS_FORMATS.some((known) => known === format)) return;
@@ -95,7 +98,7 @@ export async function findManifest(folder: string): Promise<Manifest | undefined
 export async function readManifest(folder: string): Promise<Manifest> {
   const manifest = await findManifest(folder);
   if (manifest) return manifest;
-  const unfinished = await stat(join(folder, WORK)).then(Boolean, () => false);
+  const unfinished = await storageOf(folder).stat(joinLocation(folder, WORK));
   const problem = unfinished ? 'is not finished. Run its embed command again' : `has no ${MANIFEST}`;
   throw new TokunError('invalid_corpus', `${JSON.stringify(folder)} ${problem}.`);
 }

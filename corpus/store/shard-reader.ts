@@ -1,6 +1,6 @@
 // One shard's documents, in order, in constant memory. Its files have passed their checksums, but a
 // manifest vouches for whatever its maker likes, so nothing in them is taken on trust.
-import { join } from 'node:path';
+import { joinLocation } from '../../io/locations.js';
 import { bytesPerValue, dequantize, valuesOf } from '../../pipeline/dtypes.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { npyHeader } from '../../io/npy.js';
@@ -29,8 +29,9 @@ export interface Slice {
 export async function* readShard(folder: string, manifest: Manifest, shard: Shard): AsyncIterable<Slice> {
   const { dtype, scale, tokenCharacters, align, inputs } = manifest;
   const rowBytes = DIM * bytesPerValue(dtype);
-  const unfit = ({ name }: StoredFile): Error => invalidFile(join(folder, name), 'does not fit the manifest');
-  const open = ({ name }: StoredFile): BlockReader => new BlockReader(readBlocks(join(folder, name)));
+  const unfit = ({ name }: StoredFile): Error =>
+    invalidFile(joinLocation(folder, name), 'does not fit the manifest');
+  const open = ({ name }: StoredFile): BlockReader => new BlockReader(readBlocks(joinLocation(folder, name)));
   const embeddings = open(shard.embeddings);
   const index = open(shard.index);
   const ids = shard.ids && open(shard.ids);

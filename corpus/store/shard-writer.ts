@@ -1,13 +1,15 @@
 // Documents in, one shard's files out, with a few batches in the engine at a time.
-import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Align, Dtype, Tokun } from '../../index.js';
+import { borrow, giveBack } from '../../io/buffer-pool.js';
 import { bytesOf } from '../../io/bytes.js';
 import { npyHeader } from '../../io/npy.js';
+import { DIM } from '../../pipeline/dtypes.js';
 import { measureText, wholeTokens } from '../../pipeline/text.js';
 import type { Document, Text } from '../read/document.js';
+import { OutputFile } from '../scratch/output-file.js';
+import { disk } from '../storage/disk.js';
 import { SKIPPED, type Shard } from './manifest.js';
-import { OutputFile } from './output-file.js';
 import { indexHeader, writeIndexRows, type IndexRow } from './shard-index.js';
 
 const BATCHES_UNDER_WAY = 3;
@@ -22,11 +24,12 @@ interface Batch {
   ids: string;
   kept: string;
   skipped: string;
-  /** In tokens. */
+  tokens: number;
+  /** The same, but that a record with no tokens counts as one. */
   size: number;
 }
 
-const emptyBatch = (): Batch => ({ texts: [], rows: [], ids: '', kept: '', skipped: '', size: 0 });
+const emptyBatch = (): Batch => ({ texts: [], rows: [], ids: '', kept: '', skipped: '', tokens: 0, size: 0 });
 
 export interface SkippedRecord {
   source: string;
@@ -41,6 +44,8 @@ export interface WriterOptions {
   dtype: Dtype;
   align?: Align;
   keep?: string[];
+  /** False for files that will be uploaded, and need not survive a power cut. */
+  durable: boolean;
   signal?: AbortSignal;
   /** Hears of each batch that has been handed to the engine. */
   onBatch(): void;
@@ -65,7 +70,7 @@ export class ShardWriter {
 
   /** Makes `folder`, whose parent must exist. */
   static async open(folder: string, name: string, options: WriterOptions): Promise<ShardWriter> {
-    await mkdir(folder);
+    await disk.makeFolder(folder);
     const path = join(folder, name);
     const files: Partial<Files> = {};
     try {
@@ -128,21 +133,8 @@ export class ShardWriter {
 
   /** Hands the engine what has gathered. */
   async flush(): Promise<void> {
-    const { tokun, dtype, align, signal } = this.options;
-    const { texts, rows, ids, kept, skipped } = this.batch;
+    const written = this.write(this.batch, this.writes.at(-1));
     this.batch = emptyBatch();
-    const written = Promise.all([
-      tokun.embedPacked(texts, { dtype, align, signal }),
-      this.writes.at(-1),
-    ]).then(([{ embeddings }]) =>
-      Promise.all([
-        this.files.embeddings.append(bytesOf(embeddings)),
-        this.files.index.append(writeIndexRows(rows, this.files.kept !== undefined)),
-        this.files.ids.append(Buffer.from(ids)),
-        this.files.kept?.append(Buffer.from(kept)),
-        this.files.skipped.append(Buffer.from(skipped)),
-      ]),
-    );
     written.catch(() => undefined); // it is awaited later
     this.options.onBatch();
     if (this.writes.push(written) === BATCHES_UNDER_WAY) await this.writes.shift();
@@ -151,20 +143,43 @@ export class ShardWriter {
   /** After the last `flush`. */
   async finish(): Promise<Shard> {
     await this.writes.at(-1);
+    const { dtype, durable } = this.options;
     // One after another, so that their syncs leave Node some threads for the next shard's writes.
-    const embeddings = await this.files.embeddings.finish(npyHeader(this.options.dtype, this.counts.tokens));
-    const kept = await this.files.kept?.finish();
-    const index = await this.files.index.finish(indexHeader(this.counts.documents, kept !== undefined));
-    const ids = this.hasIds ? await this.files.ids.finish() : undefined;
-    if (this.skipped > 0) await this.files.skipped.finish();
+    const embeddings = await this.files.embeddings.finish({
+      header: npyHeader(dtype, this.counts.tokens),
+      durable,
+    });
+    const kept = await this.files.kept?.finish({ durable });
+    const header = indexHeader(this.counts.documents, kept !== undefined);
+    const index = await this.files.index.finish({ header, durable });
+    const ids = this.hasIds ? await this.files.ids.finish({ durable }) : undefined;
+    if (this.skipped > 0) await this.files.skipped.finish({ durable });
     await this.close();
-    if (!ids) await rm(join(this.folder, `${this.name}.ids.jsonl`));
+    if (!ids) await disk.remove(join(this.folder, `${this.name}.ids.jsonl`));
     return { ...this.counts, embeddings, index, ids, kept };
   }
 
   async close(): Promise<void> {
     await Promise.allSettled(this.writes);
     await Promise.allSettled(Object.values(this.files).map((file) => file.close()));
+  }
+
+  /** Embeds a batch, and appends it once the one `before` is in the files. */
+  private async write(
+    { texts, tokens, rows, ids, kept, skipped }: Batch,
+    before?: Promise<unknown>,
+  ): Promise<void> {
+    const { tokun, dtype, align, signal } = this.options;
+    const into = borrow(dtype, tokens * DIM);
+    await Promise.all([tokun.embedPacked(texts, { dtype, align, signal, into }), before]);
+    await Promise.all([
+      this.files.embeddings.append(bytesOf(into)),
+      this.files.index.append(writeIndexRows(rows, this.files.kept !== undefined)),
+      this.files.ids.append(Buffer.from(ids)),
+      this.files.kept?.append(Buffer.from(kept)),
+      this.files.skipped.append(Buffer.from(skipped)),
+    ]);
+    giveBack(into);
   }
 
   /** Whole tokens, and no more than a batch of them. Cut at words, every character may be a token. */
@@ -178,7 +193,9 @@ export class ShardWriter {
 
   /** Whether the batch is now full. A record with no tokens takes room too. */
   private grow(tokens: number): boolean {
-    return (this.batch.size += tokens || 1) >= 4 * this.options.tokun.info.maxBatchTokens;
+    this.batch.tokens += tokens;
+    this.batch.size += tokens || 1;
+    return this.batch.size >= this.options.tokun.info.maxBatchTokens;
   }
 }
 

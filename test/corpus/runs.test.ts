@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writ
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { decodeCorpus, embedCorpus, verifyCorpus } from '../../corpus/index.js';
-import { filesUnder } from '../../corpus/read/containers/walk.js';
+import { filesUnder } from '../../corpus/storage/walk.js';
 import { quantize, Tokun } from '../../index.js';
 import { saveWeights } from '../../model/weights-file.js';
 import { readNpy } from '../../io/npy.js';

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
-import { join } from 'node:path';
 import type { CorpusEvent, Manifest } from '../../../corpus/index.js';
 import { corpusOptions } from '../../../corpus/options.js';
+import { joinLocation } from '../../../io/locations.js';
 import { formatBytes } from '../../../io/sizes.js';
 import { addFlags, rethrowWithFlags } from '../../flags.js';
 import { announceStdin, counted, print } from '../../io.js';
@@ -18,7 +18,10 @@ const HOLDUPS = {
 
 export const embedCommand = new Command('embed')
   .description('embed text, JSON, CSV, Parquet, Arrow or WET into .npy shards; run it again to resume')
-  .argument('[inputs...]', 'files, folders, archives or globs, compressed or not; - or nothing for stdin');
+  .argument(
+    '[inputs...]',
+    'files, folders, archives, globs, or s3://, https:// and hf:// URLs; - or nothing for stdin',
+  );
 const flags = addFlags(embedCommand, corpusOptions);
 const modelFlags = addModelFlags(embedCommand);
 
@@ -94,7 +97,7 @@ function describePlan(
 function summary(folder: string, { documents, tokens, shards, skipped, skippedList }: Manifest): string {
   const made = `${counted(documents, 'document')} and ${counted(tokens, 'token')}, in ${counted(shards.length, 'shard')}`;
   const left = skippedList
-    ? ` Skipped ${counted(skipped, 'record')}: see ${JSON.stringify(join(folder, skippedList.name))}.`
+    ? ` Skipped ${counted(skipped, 'record')}: see ${JSON.stringify(joinLocation(folder, skippedList.name))}.`
     : '';
   return `${JSON.stringify(folder)} holds ${made}.${left}\n`;
 }

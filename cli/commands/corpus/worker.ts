@@ -1,7 +1,6 @@
 import { Command } from 'commander';
 import { z } from 'zod';
 import { redisOption } from '../../../corpus/options.js';
-import { runCorpusWorker } from '../../../corpus/worker.js';
 import { addFlags, rethrowWithFlags, withFlags } from '../../flags.js';
 import { addModelFlags, withTokun } from '../../model-flags.js';
 

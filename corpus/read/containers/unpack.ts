@@ -5,7 +5,7 @@ import { readSpan, type ByteStream, type Span } from '../blocks.js';
 import { Problem } from '../document.js';
 import { decompress, PastLimit, type Allowance, type Compression } from './decompress.js';
 import { escapeName, type Member } from './member.js';
-import { isHidden } from './walk.js';
+import { isHidden } from '../../storage/storage.js';
 
 export const MAX_MEMBERS = 500_000;
 

@@ -6,7 +6,7 @@ import { setTimeout } from 'node:timers/promises';
 import { Queue } from 'bullmq';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { embedCorpus, runCorpusWorker } from '../../../corpus/index.js';
-import { Folder } from '../../../corpus/store/folder.js';
+import { LocalFolder } from '../../../corpus/store/local-folder.js';
 import { Tokun } from '../../../index.js';
 import { jsonl, records, snapshot } from '../../support/corpus.js';
 import { freePort } from '../../support/processes.js';
@@ -147,7 +147,7 @@ test('both sides leave a primary that has become a replica', async (context) => 
 test('a worker takes tasks as release 0.1.0 queued them', async (context) => {
   const { port, url } = await startRedis(context);
   await embed('released', { rank: 999, worldSize: 1000 });
-  const folder = new Folder(path('released'));
+  const folder = new LocalFolder(path('released'));
   const { tasks } = await folder.readPlan();
   expect(await folder.unfinished(tasks)).not.toEqual([]);
   const queue = new Queue('tokun-corpus', { connection: { host: '127.0.0.1', port } });

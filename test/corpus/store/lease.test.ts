@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, utimesSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { Lease } from '../../../corpus/store/lease.js';
+import { Lease } from '../../../corpus/scratch/lease.js';
 import { scratchFolder } from '../../support/scratch.js';
 
 // An NFS client at its worst: `stat` is 60 s behind, and only opening a path asks the server.
