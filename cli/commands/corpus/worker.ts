@@ -11,6 +11,7 @@ const flags = addFlags(workerCommand, z.object({ redis: redisOption }), { env: t
 const modelFlags = addModelFlags(workerCommand);
 
 workerCommand.action(async () => {
+  const { runCorpusWorker } = await import('../../../corpus/embed.js');
   const [{ redis }, options] = [flags(), modelFlags()];
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
