@@ -1,8 +1,11 @@
 // One timed run of `tokun corpus embed`, on JSONL made of the declarations.
-import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { execFile } from 'node:child_process';
+import { closeSync, fsyncSync, mkdirSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { readManifest } from '../corpus/index.js';
+import { filesOf } from '../corpus/store/manifest.js';
+import { openFolder } from '../corpus/store/open-folder.js';
 import { packageFile } from '../io/package-files.js';
 import { CLI } from './server-process.js';
 import { declarations } from './udhr.js';
@@ -10,7 +13,7 @@ import { declarations } from './udhr.js';
 const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.log(process.resourceUsage().maxRSS))';
 
 mkdirSync(packageFile('.cache'), { recursive: true });
-const scratch = mkdtempSync(packageFile('.cache/corpus-')); // on a disk, which /tmp may not be
+export const scratch = mkdtempSync(packageFile('.cache/corpus-')); // on a disk, which /tmp may not be
 process.once('exit', () => rmSync(scratch, { recursive: true, force: true }));
 
 export interface CorpusRun {
@@ -44,22 +47,38 @@ export function writeSpaces(): string {
   return path;
 }
 
-/** Embeds it to int8, timed from launch to exit, with every shard on the disk. */
-export async function embedJsonl(input: string, flags: string[] = []): Promise<CorpusRun> {
-  const out = join(scratch, 'out');
+/** Embeds it to int8, timed from launch to exit, with every shard on the disk or in the bucket. */
+export async function embedJsonl(
+  input: string,
+  flags: string[] = [],
+  out = join(scratch, 'out'),
+  env: NodeJS.ProcessEnv = {},
+): Promise<CorpusRun> {
   const command = ['corpus', 'embed', input, '--out', out, '--dtype', 'int8', '--backend', 'native'];
   const started = performance.now();
-  const { status, stdout, stderr } = spawnSync(
+  const { stdout } = await promisify(execFile)(
     process.execPath,
     ['--import', REPORT_PEAK, CLI, ...command, ...flags],
-    {
-      encoding: 'utf8',
-    },
+    { env: { ...process.env, ...env } },
   );
   const seconds = (performance.now() - started) / 1000;
-  if (status !== 0) throw new Error(stderr);
-  const { characters } = await readManifest(out);
-  const outputBytes = readdirSync(out).reduce((sum, name) => sum + statSync(join(out, name)).size, 0);
-  rmSync(out, { recursive: true });
-  return { seconds, characters, outputBytes, peak: (Number(stdout.trim().split('\n').at(-1)) * 1024) / 1e6 };
+  const peak = (Number(stdout.trim().split('\n').at(-1)) * 1024) / 1e6;
+  const { characters, shards } = await readManifest(out);
+  const outputBytes = shards.flatMap(filesOf).reduce((sum, { bytes }) => sum + bytes, 0);
+  await openFolder(out).storage.remove(out);
+  return { seconds, characters, outputBytes, peak };
+}
+
+/** The seconds that it takes merely to write and sync so many bytes. */
+export function diskSeconds(bytes: number): number {
+  const path = join(scratch, 'bytes');
+  const block = Buffer.alloc(2 ** 22, 'tokun');
+  const started = performance.now();
+  const file = openSync(path, 'w');
+  for (let written = 0; written < bytes; written += block.length) writeFileSync(file, block);
+  fsyncSync(file);
+  closeSync(file);
+  const seconds = (performance.now() - started) / 1000;
+  rmSync(path);
+  return seconds;
 }

@@ -1,7 +1,7 @@
 // How the time and memory of `tokun corpus embed` grow with its input.
 import { table } from '../cli/io.js';
 import { inspectCorpus } from '../corpus/index.js';
-import { embedJsonl, writeJsonl, writeSpaces, type CorpusRun } from './corpus-run.js';
+import { diskSeconds, embedJsonl, writeJsonl, writeSpaces, type CorpusRun } from './corpus-run.js';
 import { percentile, whole } from './report.js';
 
 const ROUNDS = 3;
@@ -10,24 +10,40 @@ const cases = [false, true].flatMap((oneRecord) =>
   [10, 100].map((megabytes) => ({
     name: `${megabytes} MB, ${oneRecord ? 'one document' : 'many documents'}`,
     input: writeJsonl(megabytes, oneRecord),
-    runs: [] as CorpusRun[],
+    runs: [] as (CorpusRun & { ofDisk: number })[],
   })),
 );
 for (let round = 1; round <= ROUNDS; round++) {
   console.error(`Round ${round} of ${ROUNDS}`);
-  for (const { input, runs } of cases) runs.push(await embedJsonl(input));
+  for (const { input, runs } of cases) {
+    const run = await embedJsonl(input);
+    runs.push({ ...run, ofDisk: diskSeconds(run.outputBytes) / run.seconds });
+  }
 }
 
 const rows = cases.map(({ name, runs }) => {
-  const [characters, seconds, peak] = (['characters', 'seconds', 'peak'] as const).map((key) =>
-    percentile(
-      runs.map((run) => run[key]),
-      0.5,
-    ),
+  const [characters, seconds, ofDisk, peak] = (['characters', 'seconds', 'ofDisk', 'peak'] as const).map(
+    (key) =>
+      percentile(
+        runs.map((run) => run[key]),
+        0.5,
+      ),
   );
-  return [name, whole(characters), seconds.toFixed(1), whole(characters / seconds), `${whole(peak)} MB`];
+  return [
+    name,
+    whole(characters),
+    seconds.toFixed(1),
+    whole(characters / seconds),
+    `${whole(100 * ofDisk)}%`,
+    `${whole(peak)} MB`,
+  ];
 });
-console.log(table([['JSONL to int8', 'characters', 'seconds', 'a second', 'peak memory'], ...rows]));
+console.log(
+  table([
+    ['JSONL to int8', 'characters', 'seconds', 'a second', "of the disk's rate", 'peak memory'],
+    ...rows,
+  ]),
+);
 
 const spaces = writeSpaces();
 const cuts = [];

@@ -74,6 +74,7 @@ export async function startSeaweed(): Promise<Seaweed> {
   const exited = once(child, 'exit');
   process.once('exit', () => child.kill('SIGKILL'));
   const url = `http://127.0.0.1:${ports[0]}`;
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
   const client = new S3Client({
     endpoint: url,
     region: 'us-east-1',

@@ -43,7 +43,10 @@ export class Attempts {
     this.failures++;
     if (!details.mayPass || this.failures >= setting('TOKUN_STORAGE_TRIES', 10)) {
       const tries = this.failures > 1 ? `, in ${this.failures} tries` : '';
-      throw new TokunError('file_error', `Cannot ${this.verb} ${JSON.stringify(this.path)}: ${message}${tries}.`);
+      throw new TokunError(
+        'file_error',
+        `Cannot ${this.verb} ${JSON.stringify(this.path)}: ${message}${tries}.`,
+      );
     }
     const backOff = Math.min(BACK_OFF_MS.first * 2 ** (this.failures - 1), BACK_OFF_MS.longest);
     await sleep(Math.max(backOff * (1 - Math.random() / 2), details.waitMs ?? 0));
@@ -58,7 +61,7 @@ export class Attempts {
 /** Aborts a request that has been silent for too long. */
 export class Watchdog {
   private readonly controller = new AbortController();
-  readonly signal = this.controller.signal;
+  readonly signal: AbortSignal = this.controller.signal;
   private timer: NodeJS.Timeout | undefined;
 
   /** Waits for one step of the request. Time between steps is the caller's own, and does not count. */
@@ -89,7 +92,11 @@ export class Watchdog {
 }
 
 /** Runs `request` until it succeeds. */
-export async function withRetries<T>(verb: string, path: string, request: (watchdog: Watchdog) => Promise<T>): Promise<T> {
+export async function withRetries<T>(
+  verb: string,
+  path: string,
+  request: (watchdog: Watchdog) => Promise<T>,
+): Promise<T> {
   const attempts = new Attempts(verb, path);
   for (;;) {
     const watchdog = new Watchdog();

@@ -16,8 +16,9 @@ export interface Connection {
 }
 
 /** Errors whose status does not say that another try may succeed. */
-const PASSING = /^(ConditionalRequestConflict|OperationAborted|RequestTimeout|RequestTimeTooSkewed|IncompleteBody|InternalError|SlowDown)$/;
-const SETTINGS = /^AWS_/;
+const PASSING =
+  /^(ConditionalRequestConflict|OperationAborted|RequestTimeout|RequestTimeTooSkewed|IncompleteBody|InternalError|SlowDown)$/;
+const SETTINGS = /^AWS_(?!SDK_JS_)/;
 
 /** By bucket, and by the settings, which a program may change between runs. */
 const connections = new Map<string, Promise<Connection>>();
@@ -25,11 +26,17 @@ const connections = new Map<string, Promise<Connection>>();
 export function objectAt(location: string): S3Object {
   const [, Bucket, Key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/s.exec(location) ?? [];
   if (Bucket) return { Bucket, Key };
-  throw new TokunError('invalid_setting', 'An object is named as s3://bucket/key, with no credentials or port in the URL.');
+  throw new TokunError(
+    'invalid_setting',
+    'An object is named as s3://bucket/key, with no credentials or port in the URL.',
+  );
 }
 
 /** One try of a request. Whatever the store refuses becomes a Failure. */
-export async function attempt<T>(bucket: string, request: (connection: Connection) => Promise<T>): Promise<T> {
+export async function attempt<T>(
+  bucket: string,
+  request: (connection: Connection) => Promise<T>,
+): Promise<T> {
   const key = JSON.stringify([bucket, Object.entries(process.env).filter(([name]) => SETTINGS.test(name))]);
   if (!connections.has(key)) connections.set(key, connect());
   const connection = await connections.get(key)!.catch((error: unknown) => {
@@ -54,14 +61,20 @@ export async function attempt<T>(bucket: string, request: (connection: Connectio
 export function send<Input extends Sdk.ServiceInputTypes, Output extends Sdk.ServiceOutputTypes>(
   location: string,
   { signal }: Watchdog,
-  make: (sdk: typeof Sdk, object: S3Object) => Sdk.$Command<Input, Output, Sdk.S3ClientResolvedConfig, Sdk.ServiceInputTypes, Sdk.ServiceOutputTypes>,
+  make: (
+    sdk: typeof Sdk,
+    object: S3Object,
+  ) => Sdk.$Command<Input, Output, Sdk.S3ClientResolvedConfig, Sdk.ServiceInputTypes, Sdk.ServiceOutputTypes>,
 ): Promise<Output> {
   const object = objectAt(location);
   return attempt(object.Bucket, ({ sdk, client }) => client.send(make(sdk, object), { abortSignal: signal }));
 }
 
 /** Has the store check a body against its SHA-256, which the signature then covers too. */
-export function withChecksum<Command extends Sdk.PutObjectCommand | Sdk.UploadPartCommand>(command: Command, sha256: string): Command {
+export function withChecksum<Command extends Sdk.PutObjectCommand | Sdk.UploadPartCommand>(
+  command: Command,
+  sha256: string,
+): Command {
   (command as Sdk.PutObjectCommand).middlewareStack.add(
     (next) => (args) => {
       (args.request as { headers: Record<string, string> }).headers['x-amz-content-sha256'] = sha256;
@@ -73,6 +86,8 @@ export function withChecksum<Command extends Sdk.PutObjectCommand | Sdk.UploadPa
 }
 
 async function connect(region?: string): Promise<Connection> {
+  // On Node 20 it would print seven lines about its own later versions.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const sdk = await loadClient('@aws-sdk/client-s3', 's3', () => import('@aws-sdk/client-s3'));
   const quiet = (): void => undefined;
   const config: Sdk.S3ClientConfig = {
@@ -86,7 +101,9 @@ async function connect(region?: string): Promise<Connection> {
     requestHandler: { httpAgent: { maxSockets: 256 }, httpsAgent: { maxSockets: 256 } },
     logger: { debug: quiet, info: quiet, warn: quiet, error: quiet },
   };
-  config.region ??= await new sdk.S3Client(config).config.region().catch(() => process.env.AWS_DEFAULT_REGION || 'us-east-1');
+  config.region ??= await new sdk.S3Client(config).config
+    .region()
+    .catch(() => process.env.AWS_DEFAULT_REGION || 'us-east-1');
 
   const client = new sdk.S3Client(config);
   try {
@@ -97,7 +114,10 @@ async function connect(region?: string): Promise<Connection> {
       throw new Failure(`the AWS credentials could not be loaded (${(error as Error).name})`);
     }
   }
-  const unsigned = { credentials: { accessKeyId: '', secretAccessKey: '' }, signer: { sign: <T>(request: T) => Promise.resolve(request) } };
+  const unsigned = {
+    credentials: { accessKeyId: '', secretAccessKey: '' },
+    signer: { sign: <T>(request: T) => Promise.resolve(request) },
+  };
   return { sdk, client: new sdk.S3Client({ ...config, ...unsigned }), isAnonymous: true };
 }
 
@@ -105,8 +125,11 @@ async function connect(region?: string): Promise<Connection> {
 function refusal(name: string, status: number, isAnonymous: boolean): Failure {
   const code = /^[A-Z][A-Za-z0-9]{2,40}$/.test(name) && !/^(Unknown|Error$)/.test(name) ? name : undefined;
   if (code === 'NoSuchBucket') return new Failure('there is no such bucket');
-  if (PASSING.test(name) || status === 409) return new Failure(statusFailure(status, code).message, { status, mayPass: true });
+  if (PASSING.test(name) || status === 409)
+    return new Failure(statusFailure(status, code).message, { status, mayPass: true });
   if (status !== 401 && status !== 403) return statusFailure(status, code);
-  const hint = isAnonymous ? 'no AWS credentials were found' : 'the AWS credentials are refused, or lack the right';
+  const hint = isAnonymous
+    ? 'no AWS credentials were found'
+    : 'the AWS credentials are refused, or lack the right';
   return statusFailure(status, code ? `${code}: ${hint}` : hint);
 }

@@ -3,7 +3,6 @@
 import json
 import os
 from bisect import bisect_right
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -13,9 +12,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from .corpus_files import BlockCache, LocalFiles, RemoteFiles
 from .text import Alignment, check_alignment
 
 _FORMATS = ("tokun-corpus/1", "tokun-corpus/2")
+_CACHE_BYTES = 10 * 2**30
 
 
 class Window(TypedDict):
@@ -45,11 +46,27 @@ class Document(TypedDict):
 
 
 class CorpusDocuments(Dataset[Document]):
-    """A corpus folder as a sequence of documents, in input order."""
+    """A corpus folder as a sequence of documents, in input order.
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).resolve()
-        self.manifest = _read_manifest(self.folder)
+    `folder` may be a URL that fsspec knows, such as `s3://bucket/prefix`, which is opened with
+    `storage_options`. What is read of it is kept under `cache_dir`, up to `cache_bytes`.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        cache_dir: str | os.PathLike[str] | None = None,
+        cache_bytes: int = _CACHE_BYTES,
+        storage_options: dict[str, Any] | None = None,
+    ) -> None:
+        self.files: LocalFiles | RemoteFiles
+        if "://" in str(folder):
+            self.files = RemoteFiles(str(folder), BlockCache(cache_dir, cache_bytes), storage_options or {})
+        else:
+            self.files = LocalFiles(folder)
+        self.folder = self.files.folder
+        self.manifest = _read_manifest(self.files)
         self.model: str = self.manifest["model"]
         """The id of the weights that made it."""
         self.align: Alignment = check_alignment(self.manifest.get("align", "fixed"))
@@ -66,10 +83,11 @@ class CorpusDocuments(Dataset[Document]):
         number = int(index) % len(self)
         place = bisect_right(self.starts, number) - 1
         shard = self.manifest["shards"][place]
-        entry = _array(self.folder, shard["index"])[number - self.starts[place]]
-        rows = _array(self.folder, shard["embeddings"])[entry["row"] : entry["row"] + entry["tokens"]]
+        within = number - int(self.starts[place])
+        entry = self.files.rows(shard["index"], within, within + 1)[0]
+        rows = self.files.rows(shard["embeddings"], int(entry["row"]), int(entry["row"] + entry["tokens"]))
         return {
-            "embeddings": _floats(np.array(rows), self.manifest),
+            "embeddings": _floats(rows, self.manifest),
             "length": int(entry["length"]),
             "source": self.manifest["inputs"][entry["source"]]["name"],
             "line": int(entry["line"]),
@@ -78,9 +96,7 @@ class CorpusDocuments(Dataset[Document]):
         }
 
     def _json_at(self, file: dict[str, Any], offset: int) -> Any:
-        with (self.folder / file["name"]).open("rb") as lines:
-            lines.seek(offset)
-            return json.loads(lines.readline())
+        return json.loads(self.files.line(file, int(offset)))
 
 
 class CorpusDataset(Dataset[Window]):
@@ -88,15 +104,16 @@ class CorpusDataset(Dataset[Window]):
 
     A window starts every `stride` tokens, by default where the last one ends. Tokens at the very end that
     fill no window are left out. Shards are memory-mapped on first use, so the dataset is cheap to send to
-    `DataLoader` workers, and `DistributedSampler` shares it among ranks.
+    `DataLoader` workers, and `DistributedSampler` shares it among ranks. `remote` takes the
+    options of `CorpusDocuments` for a folder in a bucket.
     """
 
-    def __init__(self, folder: str | os.PathLike[str], window: int, stride: int | None = None) -> None:
+    def __init__(self, folder: str | os.PathLike[str], window: int, stride: int | None = None, **remote: Any) -> None:
         self.window = window
         self.stride = window if stride is None else stride
         if self.window < 1 or self.stride < 1:
             raise ValueError("window and stride must be at least 1.")
-        self.documents = CorpusDocuments(folder)
+        self.documents = CorpusDocuments(folder, **remote)
         """The same corpus by document, numbered as in a window."""
         self.folder = self.documents.folder
         self.manifest = self.documents.manifest
@@ -122,17 +139,23 @@ class CorpusDataset(Dataset[Window]):
         for number in np.unique(shard_numbers):
             rows = tokens[shard_numbers == number] - self._first_tokens[number]
             shard = self.manifest["shards"][number]
-            embeddings.append(_array(self.folder, shard["embeddings"])[rows])
-            # An empty document shares its row with the next, so the last of them owns the token.
-            starts = _array(self.folder, shard["index"])["row"]
-            first = bisect_right(starts, rows[0])
-            later = starts[first : bisect_right(starts, rows[-1])]
-            places = first - 1 + np.searchsorted(later, rows, side="right")
-            documents.append(self.documents.starts[number] + places)
+            embeddings.append(self.documents.files.rows(shard["embeddings"], int(rows[0]), int(rows[-1]) + 1))
+            documents.append(self.documents.starts[number] + self._owners(shard, rows))
         return {
             "embeddings": _floats(np.concatenate(embeddings), self.manifest),
             "documents": torch.from_numpy(np.concatenate(documents)),
         }
+
+    def _owners(self, shard: dict[str, Any], rows: NDArray[Any]) -> NDArray[Any]:
+        """Each row's document in its shard. An empty one shares its row with the next, which owns it."""
+
+        def starts(first: int, stop: int) -> NDArray[Any]:
+            return self.documents.files.rows(shard["index"], first, stop)["row"]
+
+        numbers = range(shard["documents"])
+        first = bisect_right(numbers, rows[0], key=lambda number: starts(number, number + 1)[0])
+        stop = bisect_right(numbers, rows[-1], first, key=lambda number: starts(number, number + 1)[0])
+        return first - 1 + np.searchsorted(starts(first, stop), rows, side="right")
 
 
 def _floats(stored: NDArray[Any], manifest: dict[str, Any]) -> Tensor:
@@ -140,26 +163,17 @@ def _floats(stored: NDArray[Any], manifest: dict[str, Any]) -> Tensor:
     return torch.from_numpy(stored).float() * scale
 
 
-def _array(folder: Path, file: dict[str, Any]) -> NDArray[Any]:
-    return _mapped(folder / file["name"], file["sha256"])
-
-
-@lru_cache(maxsize=16)  # each map holds a file descriptor, of which macOS allows a process 256
-def _mapped(path: Path, sha256: str) -> NDArray[Any]:
-    """`sha256` is only a key, so that a folder made again at the same path is not read through an old map."""
-    array: NDArray[Any] = np.load(path, mmap_mode="r")
-    return array
-
-
-def _read_manifest(folder: Path) -> dict[str, Any]:
+def _read_manifest(files: LocalFiles | RemoteFiles) -> dict[str, Any]:
     """Also checks that each shard is there at its full size. `tokun corpus verify` checks the contents."""
-    path = folder / "manifest.json"
-    if not path.is_file():
-        unfinished = (folder / ".work").exists()
+    folder = files.folder
+    path = f"{folder}/manifest.json"
+    content = files.whole("manifest.json")
+    if content is None:
+        unfinished = files.has(".work")
         problem = "is not finished. Run its embed command again" if unfinished else "has no manifest.json"
         raise FileNotFoundError(f"{folder} {problem}.")
     try:
-        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        manifest: dict[str, Any] = json.loads(content)
         corpus_format = manifest["format"]
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is not a tokun corpus's manifest.") from error
@@ -171,6 +185,6 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     for file in (shard[kind] for shard in manifest["shards"] for kind in kinds if kind in shard):
         if Path(file["name"]).name != file["name"]:
             raise ValueError(f"{path} names a file outside its folder.")
-        if (size := (folder / file["name"]).stat().st_size) != file["bytes"]:
-            raise ValueError(f"{folder / file['name']} has {size} bytes, but should have {file['bytes']}.")
+        if (size := files.size(file["name"])) != file["bytes"]:
+            raise ValueError(f"{folder}/{file['name']} has {size} bytes, but should have {file['bytes']}.")
     return manifest

@@ -151,10 +151,13 @@ test('the command line takes its endpoint and credentials from a profile, and it
     `[profile mine]\nendpoint_url = ${endpoint}\naws_access_key_id = ${id}\naws_secret_access_key = ${secret}\n`,
   );
   const unset = Object.fromEntries(
-    ['ACCESS_KEY_ID', 'SECRET_ACCESS_KEY', 'ENDPOINT_URL', 'ENDPOINT_URL_S3'].map((name) => [
-      `AWS_${name}`,
-      undefined,
-    ]),
+    [
+      'ACCESS_KEY_ID',
+      'SECRET_ACCESS_KEY',
+      'ENDPOINT_URL',
+      'ENDPOINT_URL_S3',
+      'SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED',
+    ].map((name) => [`AWS_${name}`, undefined]),
   );
   const env = { ...unset, AWS_PROFILE: 'mine', AWS_CONFIG_FILE: path('config') };
   const out = bucket.fresh();
