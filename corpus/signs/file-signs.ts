@@ -141,7 +141,7 @@ export function markerSigns(head: Buffer, extension: string, { delimiterLine }: 
   for (const [i, line] of lines.entries()) {
     if (line.length > MAX_MARKER_LENGTH) continue;
     const bare = line.replace(/[ \t]+$/, '');
-    const isUnderline = /^[-=~]+$/.test(bare) && Math.abs(bare.length - (lines[i - 1]?.length ?? 0)) === 0;
+    const isUnderline = /^[-=~]+$/.test(bare) && bare.length === lines[i - 1]?.length;
     if (isUnderline || bare === delimiterLine) continue;
     const marker = MARKERS.find(
       ({ shape, inMarkup }) => (inMarkup || !MARKUP.test(extension)) && shape.test(bare),

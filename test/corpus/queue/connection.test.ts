@@ -144,7 +144,7 @@ test('both sides leave a primary that has become a replica', async (context) => 
   expect(snapshot(path('failover'))).toEqual(expected);
 });
 
-test('a worker takes tasks as release 0.1.0 queued them', async (context) => {
+test('a worker takes tasks as tokun 0.1 queued them', async (context) => {
   const { port, url } = await startRedis(context);
   await embed('released', { rank: 999, worldSize: 1000 });
   const folder = new LocalFolder(path('released'));

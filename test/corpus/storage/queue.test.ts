@@ -66,7 +66,7 @@ test('a job whose data Redis has evicted is queued again', async (context) => {
 });
 
 test('PyTorch reads a corpus from the bucket as from the disk, in workers, within its cache', async (context) => {
-  const python = packageFile('.cache/torch/bin/python');
+  const python = packageFile('.cache/venv-torch/bin/python');
   need(context, existsSync(python), 'PyTorch (node scripts/install-torch.js)');
   const top = await bucket.putAll(bucket.fresh(), { 'in.jsonl': jsonl([...textsOf(150, 1000), '', 'end']) });
   for (const out of [`${top}/out`, path('local')])
