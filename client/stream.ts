@@ -18,8 +18,9 @@ export async function* embedStream<D extends Dtype>(
   inputs: Iterable<StreamInput> | AsyncIterable<StreamInput>,
   { dtype, align, signal }: { dtype: D; align: Align; signal?: AbortSignal },
 ): AsyncIterable<StreamItem<ValuesOf<D>>> {
-  if (typeof inputs === 'string')
+  if (typeof inputs === 'string') {
     throw fieldError('invalid_input', 'inputs', 'must be a list of texts, not one text.');
+  }
   const path = `v1/embed/stream?dtype=${dtype}&align=${align}`;
   let index = 0;
   for await (const part of partsOf(inputs, Math.min(PART_BYTES, limits.maxStreamBytes))) {
@@ -32,12 +33,12 @@ export async function* embedStream<D extends Dtype>(
       }
       const label = line.id === undefined ? { index } : { index, id: line.id };
       index++;
-      if ('error' in line)
+      if ('error' in line) {
         yield {
           ...label,
           error: new TokunError(line.error.code, line.error.message, line.error.param ?? undefined),
         };
-      else yield { ...label, ...readDocument(line, model, dtype, align) };
+      } else yield { ...label, ...readDocument(line, model, dtype, align) };
     }
     if (!whole) throw unexpectedReply(`was cut off after ${index} items`);
   }

@@ -38,8 +38,9 @@ function farTokens(bytes: Uint8Array): number[] {
 }
 
 function rowsAt(embeddings: Float32Array, tokens: number[]): Float32Array {
-  if (embeddings.length === 0)
+  if (embeddings.length === 0) {
     throw new Error('the embeddings were transferred while they were being decoded');
+  }
   const rows = tokens.map((token) => embeddings.subarray(token * DIM, (token + 1) * DIM));
   return concatenate(rows, Float32Array);
 }

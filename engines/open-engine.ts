@@ -99,8 +99,9 @@ function openChoice(
   reasons: Reasons,
 ): Promise<Engine | undefined> {
   if (choice !== 'auto') return openFirst([choice], weights, options, reasons);
-  if (options.requireGpu)
+  if (options.requireGpu) {
     return openFirst(ENGINE_NAMES, weights, { ...options, requireKernels: true }, reasons);
+  }
   return openFastest(weights, options, reasons);
 }
 

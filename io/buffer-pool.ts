@@ -17,7 +17,7 @@ export function borrow<D extends Dtype>(dtype: D, length: number): ValuesOf<D> {
   const size = needed > MAX_SPARE_BYTES ? needed : 2 ** Math.ceil(Math.log2(needed));
   const at = spare.findLastIndex((buffer) => buffer.byteLength === size);
   if (at >= 0) spareBytes -= size;
-  const buffer = at >= 0 ? spare.splice(at, 1)[0] : (Buffer.allocUnsafeSlow(size).buffer as ArrayBuffer);
+  const buffer = at >= 0 ? spare.splice(at, 1)[0] : Buffer.allocUnsafeSlow(size).buffer;
   return new ARRAYS[dtype](buffer, 0, length) as ValuesOf<D>;
 }
 

@@ -30,8 +30,9 @@ const CHUNK_UNITS = 4096;
  */
 export function detokenize(bytes: Uint8Array | Tokenized, length?: number, options?: AlignOptions): string {
   if (isTokenized(bytes)) return detokenize(bytes.bytes, bytes.length, { align: bytes.align });
-  if (!ArrayBuffer.isView(bytes) || bytes.BYTES_PER_ELEMENT !== 1)
+  if (!ArrayBuffer.isView(bytes) || bytes.BYTES_PER_ELEMENT !== 1) {
     throw wrongType('bytes', 'a Uint8Array', bytes);
+  }
   if (bytes.length % CHARACTER_BYTES !== 0) {
     throw fieldError(
       'invalid_input',

@@ -79,8 +79,9 @@ export function lengthOf(document: Record<string, unknown>, name: string): numbe
   let { length } = document;
   if (length === undefined && Array.isArray(document.lengths)) {
     const texts = document.lengths.length;
-    if (texts > 1)
+    if (texts > 1) {
       throw fieldError('invalid_input', name, `is ${texts} texts packed together. Use decodePacked.`);
+    }
     length = document.lengths[0];
   }
   if (length === undefined || typeof length === 'number') return length;

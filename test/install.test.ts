@@ -120,8 +120,9 @@ async function expectToWork(cwd, backend) {
   expect((await api.json('/v1/decode', await api.json('/v1/embed', { input: TEXT }))).data[0].text).toBe(
     TEXT,
   );
-  for (const page of ['/', '/playground/server/playground/main.js', '/docs'])
+  for (const page of ['/', '/playground/server/playground/main.js', '/docs']) {
     expect((await api.get(page)).status).toBe(200);
+  }
   expect(await server.stop()).toBe(0);
 
   writeFileSync(join(cwd, 'input.txt'), TEXT);

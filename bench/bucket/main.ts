@@ -55,9 +55,10 @@ async function measure(
   proxy.fetchedBytes = 0;
   proxy.handle = async (exchange) => {
     // The benchmark's own look at the result comes after the run, and is neither counted nor delayed.
-    if (!exchange.incoming.headers['user-agent']?.includes('app/run')) return passOn(exchange);
-    await setTimeout(delayMs);
+    const isRun = exchange.incoming.headers['user-agent']?.includes('app/run');
+    if (isRun) await setTimeout(delayMs);
     await passOn(exchange);
+    if (!isRun) return;
     counts.requests++;
     counts.fetched = proxy.fetchedBytes;
   };

@@ -89,10 +89,12 @@ export async function startSeaweed(): Promise<Seaweed> {
 
   for (let tries = 1; ; tries++) {
     try {
-      for (const Bucket of BUCKETS)
+      for (const Bucket of BUCKETS) {
         await client.send(new CreateBucketCommand({ Bucket })).catch(() => undefined);
-      for (const Bucket of BUCKETS)
+      }
+      for (const Bucket of BUCKETS) {
         await client.send(new PutObjectCommand({ Bucket, Key: 'ready', Body: Buffer.alloc(10_000) }));
+      }
       return { url, client, stop };
     } catch (cause) {
       if (tries < 300 && child.exitCode === null) await setTimeout(200);

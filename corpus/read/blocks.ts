@@ -41,8 +41,8 @@ export function readSpan(
 
 /** For a reader that will stop at some unknown place. A server would otherwise send megabytes beyond that. */
 export async function* readInSteps(span: Span, start: number, step: number): ByteStream {
-  if (span.memory || !isRemote(span.path)) return yield* readSpan(span, start);
-  for (let at = start; at < span.bytes; at += step) yield* readSpan(span, at, at + step);
+  if (span.memory || !isRemote(span.path)) yield* readSpan(span, start);
+  else for (let at = start; at < span.bytes; at += step) yield* readSpan(span, at, at + step);
 }
 
 /** The memory that `fetchIfSmall` takes for a span. */

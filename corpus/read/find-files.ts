@@ -141,8 +141,9 @@ async function sourceAt({ path: location, file }: Entry, nameOf: Target['nameOf'
   if (shown(location) !== location) return { name, path, open };
 
   const found = file ?? (await storageOf(location).stat(location));
-  if (!found)
+  if (!found) {
     throw new TokunError('file_error', `Cannot read ${JSON.stringify(name)}: no such file or directory.`);
+  }
   return typeof found === 'object' ? { name, path, file: found } : { name, path, open };
 }
 

@@ -69,8 +69,9 @@ async function followRival(folder: Folder, plan: Plan): Promise<Plan | Manifest>
   const { manifest, earlier } = await findBegun(folder);
   if (manifest) await folder.clearWork();
   const made = manifest ?? earlier;
-  if (!made)
+  if (!made) {
     throw new TokunError('corpus_mismatch', `Another run has just emptied ${JSON.stringify(folder.name)}.`);
+  }
   refuse(folder, otherSpec(made, plan, plan.skipErrors) ?? otherInputs(made, plan));
   return manifest ?? relocated(earlier!, plan);
 }

@@ -1,7 +1,16 @@
 // What all storage over a network shares: reads that go on where a connection broke, from the same version.
 import { TokunError } from '../../pipeline/errors.js';
 import { Attempts, Failure, hasStatus, Watchdog } from './retries.js';
-import { isHidden, type ByteStream, type Contents, type Entry, type FileInfo, type OpenFile, type Range, type Storage } from './storage.js';
+import {
+  isHidden,
+  type ByteStream,
+  type Contents,
+  type Entry,
+  type FileInfo,
+  type OpenFile,
+  type Range,
+  type Storage,
+} from './storage.js';
 
 /** The start of a server's reply to a read. */
 export interface Download {
@@ -21,7 +30,11 @@ export abstract class RemoteStorage implements Storage {
   abstract stat(path: string): Promise<FileInfo | 'folder' | 'stream' | undefined>;
   abstract list(folder: string): Promise<Contents>;
   /** One try. `range` is the header's value. */
-  protected abstract download(path: string, range: string | undefined, signal: AbortSignal): Promise<Download>;
+  protected abstract download(
+    path: string,
+    range: string | undefined,
+    signal: AbortSignal,
+  ): Promise<Download>;
 
   async get(path: string, maxBytes: number): Promise<Buffer | undefined> {
     const attempts = new Attempts('read', shown(path));
@@ -68,12 +81,15 @@ export abstract class RemoteStorage implements Storage {
     while (reading.at < end) {
       const before = reading.at;
       try {
-        return yield* this.readOnce(path, reading);
+        yield* this.readOnce(path, reading);
+        return;
       } catch (error) {
         if (hasStatus(error, 416) && !reading.stamp) return; // the range starts past the end
         if (hasStatus(error, 416)) return await this.checkStamp(path, reading.stamp!);
         if (reading.at > start && !reading.stamp && !(error instanceof TokunError)) {
-          await attempts.failed(new Failure('the download broke off, and with no ETag or date it cannot be resumed'));
+          await attempts.failed(
+            new Failure('the download broke off, and with no ETag or date it cannot be resumed'),
+          );
         }
         if (reading.at > before) attempts.progressed();
         await attempts.failed(error);
@@ -94,7 +110,7 @@ export abstract class RemoteStorage implements Storage {
       reading.stamp = stamp;
 
       const chunks = body[Symbol.asyncIterator]();
-      for (let position = start; !isWhole; ) {
+      for (let position = start; !isWhole;) {
         const next = await watchdog.watch(chunks.next());
         isWhole = next.done === true;
         if (next.done) break;
@@ -127,7 +143,10 @@ interface Reading {
 }
 
 export function changed(path: string): TokunError {
-  return new TokunError('corpus_mismatch', `${JSON.stringify(shown(path))} changed while it was being embedded.`);
+  return new TokunError(
+    'corpus_mismatch',
+    `${JSON.stringify(shown(path))} changed while it was being embedded.`,
+  );
 }
 
 /** A location as it may be shown and stored. A web address's query, user and password may be secrets. */
@@ -137,7 +156,10 @@ export function shown(location: string): string {
 }
 
 /** Where a reply starts, and the size of the whole file, from its Content-Range or else its Content-Length. */
-export function extentOf(contentRange: string | null | undefined, length: number | undefined): Pick<Download, 'start' | 'size'> {
+export function extentOf(
+  contentRange: string | null | undefined,
+  length: number | undefined,
+): Pick<Download, 'start' | 'size'> {
   const [, start, size] = /^bytes (\d+)-\d+\/(\d+|\*)$/.exec(contentRange ?? '') ?? [];
   if (start === undefined) return { start: 0, size: length };
   return { start: Number(start), size: size === '*' ? undefined : Number(size) };
@@ -162,6 +184,9 @@ export async function loadClient<T>(name: string, scheme: string, load: () => Pr
     return await load();
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
-    throw new TokunError('invalid_setting', `${scheme}:// needs a package that this install lacks. Add it with: npm install ${name}`);
+    throw new TokunError(
+      'invalid_setting',
+      `${scheme}:// needs a package that this install lacks. Add it with: npm install ${name}`,
+    );
   }
 }

@@ -125,8 +125,9 @@ async function connect(region?: string): Promise<Connection> {
 function refusal(name: string, status: number, isAnonymous: boolean): Failure {
   const code = /^[A-Z][A-Za-z0-9]{2,40}$/.test(name) && !/^(Unknown|Error$)/.test(name) ? name : undefined;
   if (code === 'NoSuchBucket') return new Failure('there is no such bucket');
-  if (PASSING.test(name) || status === 409)
+  if (PASSING.test(name) || status === 409) {
     return new Failure(statusFailure(status, code).message, { status, mayPass: true });
+  }
   if (status !== 401 && status !== 403) return statusFailure(status, code);
   const hint = isAnonymous
     ? 'no AWS credentials were found'

@@ -169,8 +169,9 @@ export class BucketFolder extends Folder {
       if (await upload(path, join(from, name), { ifAbsent: true, labels, sha256 })) return sha256;
       const found = await s3.head(path);
       if (!found) continue;
-      if (found.size === bytes && found.labels.task === task.key && found.labels.sha256)
+      if (found.size === bytes && found.labels.task === task.key && found.labels.sha256) {
         return found.labels.sha256;
+      }
 
       // One of the two is from an earlier plan.
       const plan = await this.readPlan();

@@ -55,6 +55,7 @@ function checkPrebuilt(path: string): void {
   const checksum = createHash('sha256').update(readFileSync(path)).digest('hex');
   if (checksum !== readFileSync(`${path}.sha256`, 'latin1')) throw new Error('the prebuilt file is damaged');
   const libraries = existsSync('/proc/self/maps') ? readFileSync('/proc/self/maps', 'latin1') : '';
-  if (libraries.includes('/ld-musl-'))
+  if (libraries.includes('/ld-musl-')) {
     throw new Error('the prebuilt file needs glibc, and this system has musl');
+  }
 }

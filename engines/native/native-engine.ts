@@ -68,9 +68,9 @@ export class NativeEngine implements Engine, SyncCodec {
   embedSync(texts: readonly string[], align: Align, outputs: Quantized[]): void {
     const network = this.networks[0];
     const { int8Scale } = this.weights.config;
-    if (this.folded)
+    if (this.folded) {
       this.addon.embedSync(network, texts, align === 'words' ? ENDS_TOKEN : null, outputs, int8Scale);
-    else this.addon.encodeSync(network, bytesFor(this.weights, texts, align), outputs, int8Scale);
+    } else this.addon.encodeSync(network, bytesFor(this.weights, texts, align), outputs, int8Scale);
   }
 
   async decode(embeddings: Float32Array): Promise<Uint8Array> {

@@ -17,20 +17,20 @@ export interface Receiver<Message> {
 }
 
 /** One end of the pipe. */
-export class Channel<Sent, Received> {
+export class Channel<Sent> {
   private constructor(readonly socket: Socket) {
     // A broken pipe means that the other process has ended, which each side learns in its own way.
     socket.on('error', () => undefined);
   }
 
   /** The worker's end. */
-  static fromDescriptor<Sent, Received>(fd: number, receiver: Receiver<Received>): Channel<Sent, Received> {
+  static fromDescriptor<Sent, Received>(fd: number, receiver: Receiver<Received>): Channel<Sent> {
     const reader = readerFor(receiver);
     return new Channel(READS_IN_PLACE ? readInPlace({ fd }, reader) : readByCopy(new Socket({ fd }), reader));
   }
 
   /** The parent's end. `spawn` cannot give its sockets `onread`, so this moves one's handle to a new socket. */
-  static fromChildPipe<Sent, Received>(pipe: Socket, receiver: Receiver<Received>): Channel<Sent, Received> {
+  static fromChildPipe<Sent, Received>(pipe: Socket, receiver: Receiver<Received>): Channel<Sent> {
     const reader = readerFor(receiver);
     if (!READS_IN_PLACE) return new Channel(readByCopy(pipe, reader));
     const { _handle: handle } = pipe as Socket & { _handle: unknown };

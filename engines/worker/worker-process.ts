@@ -32,7 +32,7 @@ export class WorkerProcess {
   /** A call that takes longer than this has hung, and the process is killed. */
   timeoutSeconds = 120;
   private readonly child: ChildProcess;
-  private readonly channel: Channel<Request, Reply> | undefined;
+  private readonly channel: Channel<Request> | undefined;
   private endReason: string | undefined;
   private pending:
     { outputs: Uint8Array[]; resolve(result: unknown): void; reject(error: Error): void } | undefined;
@@ -50,7 +50,7 @@ export class WorkerProcess {
     });
     this.channel =
       pipe &&
-      Channel.fromChildPipe(pipe, {
+      Channel.fromChildPipe<Request, Reply>(pipe, {
         place: (reply, length) => this.place(reply, length),
         receive: (reply) => this.receive(reply),
       });

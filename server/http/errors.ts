@@ -16,8 +16,9 @@ export const failures = new WeakMap<FastifyRequest, string>();
 /** For tokun's routes in any server. An error that is not about their input goes on to the server's own handler. */
 export function handleOwnErrors(scope: FastifyInstance): void {
   scope.setErrorHandler((error: FastifyError, request, reply) => {
-    if (error instanceof TokunError || String(error.code).startsWith('FST_ERR_CTP_'))
+    if (error instanceof TokunError || String(error.code).startsWith('FST_ERR_CTP_')) {
       return sendError(error, request, reply);
+    }
     throw error;
   });
 }

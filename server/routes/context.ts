@@ -16,8 +16,9 @@ export interface Context {
 export type Routes = (app: Parameters<FastifyPluginCallbackZod>[0], context: Context) => void;
 
 export function mount(scope: FastifyInstance, context: Context, groups: Routes[]): void {
-  for (const routes of groups)
+  for (const routes of groups) {
     scope.register(async (own) => routes(own.withTypeProvider<ZodTypeProvider>(), context));
+  }
 }
 
 const MEANINGS = {

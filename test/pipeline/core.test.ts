@@ -15,8 +15,9 @@ test("it is the default model, and it and the native engine decode each other's 
       const document = core.embed(text, { align, dtype });
       const { embeddings, tokens } = tokun.embedSync([text], { align, dtype });
       expect(document.tokens).toBe(tokens);
-      if (dtype === 'float32' && text)
+      if (dtype === 'float32' && text) {
         expect(largestDifference(document.embeddings, embeddings)).toBeLessThan(1e-5);
+      }
       expect(core.decode(document)).toBe(text);
       expect(core.decode({ ...document, embeddings })).toBe(text);
       expect(await tokun.decode([document])).toEqual([text]);

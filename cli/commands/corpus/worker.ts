@@ -12,7 +12,8 @@ const modelFlags = addModelFlags(workerCommand);
 
 workerCommand.action(async () => {
   const { runCorpusWorker } = await import('../../../corpus/embed.js');
-  const [{ redis }, options] = [flags(), modelFlags()];
+  const { redis } = flags();
+  const options = modelFlags();
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
   await withTokun(options, (tokun) => {

@@ -136,8 +136,9 @@ test("a prefix with other people's objects is refused, and verify finds what has
 
 test('a public bucket needs no credentials, and a private one says that there are none', async () => {
   const open = await bucket.putAll(bucket.fresh('public'), { 'in.jsonl': jsonl(TEXTS) });
-  for (const name of ['AWS_ACCESS_KEY_ID', 'AWS_SECRET_ACCESS_KEY', 'AWS_REGION'])
+  for (const name of ['AWS_ACCESS_KEY_ID', 'AWS_SECRET_ACCESS_KEY', 'AWS_REGION']) {
     vi.stubEnv(name, undefined);
+  }
   await embed(open, path('public'));
   expect(await decode(path('public'))).toEqual(TEXTS);
   await expect(s3.stat('s3://private/ready')).rejects.toThrow('no AWS credentials were found');

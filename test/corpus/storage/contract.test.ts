@@ -50,8 +50,9 @@ function contract(storage, fresh) {
   test('a listing has every name as it was put, sets hidden ones apart, and stays in its folder', async () => {
     const top = fresh('in/a b', 'in/.git', 'in-other');
     const names = ['a b/c+d.txt', '%41 & <é>?#.txt', '单位', 'line\nend'];
-    for (const name of [...names, '.git/config', '.hidden'])
+    for (const name of [...names, '.git/config', '.hidden']) {
       await storage.put(`${top}/in/${name}`, Buffer.from(name));
+    }
     await storage.put(`${top}/in-other/x`, Buffer.from('x'));
     const { files, hidden } = await storage.list(`${top}/in`);
     expect(files.map((file) => file.path).sort()).toEqual(names.map((name) => `${top}/in/${name}`).sort());

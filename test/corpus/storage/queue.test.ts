@@ -69,8 +69,9 @@ test('PyTorch reads a corpus from the bucket as from the disk, in workers, withi
   const python = packageFile('.cache/venv-torch/bin/python');
   need(context, existsSync(python), 'PyTorch (node scripts/install-torch.js)');
   const top = await bucket.putAll(bucket.fresh(), { 'in.jsonl': jsonl([...textsOf(150, 1000), '', 'end']) });
-  for (const out of [`${top}/out`, path('local')])
+  for (const out of [`${top}/out`, path('local')]) {
     await embed(`${top}/in.jsonl`, out, { dtype: 'float32', taskBytes: 60_000 });
+  }
   const program = `
 import pathlib, sys, fsspec, pytest, torch
 from tokun_torch import CorpusDataset

@@ -30,12 +30,13 @@ function sendFile(request, reply, content, { ranges = true, etag = '"1"', cutOff
   const [, first, last] = (ranges && /bytes=(\d+)-(\d*)/.exec(request.headers.range)) || [];
   const body = first ? content.subarray(Number(first), last ? Number(last) + 1 : undefined) : content;
   if (etag) reply.setHeader('etag', etag);
-  if (first)
+  if (first) {
     reply.setHeader('content-range', `bytes ${first}-${Number(first) + body.length - 1}/${content.length}`);
+  }
   reply.writeHead(first ? 206 : 200, { 'content-length': body.length });
-  if (cutOff && body.length > 100)
+  if (cutOff && body.length > 100) {
     reply.write(body.subarray(0, body.length >> 1), () => setTimeout(() => reply.destroy(), 20));
-  else reply.end(body);
+  } else reply.end(body);
 }
 
 function everythingIn(folder) {
@@ -125,8 +126,9 @@ async function serveHub() {
     const elsewhere = hub.files.url + request.url;
     if (request.headers.authorization !== 'Bearer hf_hush') return reply.writeHead(401).end();
     if (request.url.includes('/resolve/')) return reply.writeHead(302, { location: elsewhere }).end();
-    if (request.url.includes('/revision/'))
+    if (request.url.includes('/revision/')) {
       return reply.end(JSON.stringify({ sha: hub.refs[parse(request)[6]] }));
+    }
     return reply
       .writeHead(200, { link: `<${elsewhere}>; rel="next"` })
       .end(JSON.stringify(listing(request).slice(0, 1)));
