@@ -28,8 +28,8 @@ interface Slot {
   start: number;
   dims: number;
   words: Float32Array;
-  /** What each of its values adds to an embedding, beyond what 0 adds. A row is made when it is first needed. */
-  rows: Float32Array[];
+  /** Where the rows for its values start in the table. */
+  firstRow: number;
 }
 
 const WORD_DIMS = [3, 6, 7];
@@ -37,21 +37,29 @@ const TOKEN_BYTES = TOKEN_CHARACTERS * CHARACTER_BYTES;
 
 export class Codec {
   private readonly slots: Slot[] = [];
-  /** The embedding of a token whose bytes are all 0. */
-  private readonly blank: Float32Array;
+  /**
+   * Row 0 is the embedding of a token whose bytes are all 0. Each other row is what one value of one byte adds to
+   * that, and is made when it is first needed.
+   */
+  private readonly table: Float32Array;
+  private readonly isMade: Uint8Array;
 
   constructor(private readonly weights: CodecWeights) {
     let start = 0;
+    let rows = 1;
     for (let character = 0; character < TOKEN_CHARACTERS; character++) {
       for (const [i, dims] of WORD_DIMS.entries()) {
         const position = character * CHARACTER_BYTES + 1 + i;
-        this.slots.push({ position, start, dims, words: weights.words[i], rows: [] });
+        this.slots.push({ position, start, dims, words: weights.words[i], firstRow: rows });
         start += dims;
+        rows += weights.words[i].length / dims;
       }
     }
+    this.table = new Float32Array(rows * DIM);
+    this.isMade = new Uint8Array(rows);
     const blank = Float64Array.from(weights.bias);
     for (const slot of this.slots) this.addRotatedWord(blank, slot, 0, 1);
-    this.blank = Float32Array.from(blank);
+    this.table.set(blank);
   }
 
   /**
@@ -61,13 +69,14 @@ export class Codec {
   encode(bytes: Uint8Array): Float32Array {
     const tokens = bytes.length / TOKEN_BYTES;
     const embeddings = new Float32Array(tokens * DIM);
+    const rows = new Uint16Array(1 + this.slots.length);
     for (let token = 0; token < tokens; token++) {
-      const rows = [this.blank];
+      let count = 1; // row 0 is always there
       for (const slot of this.slots) {
         const value = bytes[token * TOKEN_BYTES + slot.position];
-        if (value !== 0) rows.push(this.rowOf(slot, value));
+        if (value !== 0) rows[count++] = this.rowOf(slot, value);
       }
-      addRows(rows, embeddings, token * DIM);
+      addRows(this.table, rows, count, embeddings, token * DIM);
     }
     return embeddings;
   }
@@ -83,14 +92,16 @@ export class Codec {
     return bytes;
   }
 
-  private rowOf(slot: Slot, value: number): Float32Array {
-    if (!slot.rows[value]) {
+  private rowOf(slot: Slot, value: number): number {
+    const number = slot.firstRow + value;
+    if (!this.isMade[number]) {
       const row = new Float64Array(DIM);
       this.addRotatedWord(row, slot, value, 1);
       this.addRotatedWord(row, slot, 0, -1);
-      slot.rows[value] = Float32Array.from(row);
+      this.table.set(row, number * DIM);
+      this.isMade[number] = 1;
     }
-    return slot.rows[value];
+    return number;
   }
 
   /** sum += sign * word * kernel */
@@ -132,8 +143,14 @@ function nearestValue({ words, start, dims }: Slot, code: Float64Array): number 
   return best;
 }
 
-/** Writes the sum of the rows at `start`. Eight columns at a time is several times as fast as one. */
-function addRows(rows: Float32Array[], output: Float32Array, start: number): void {
+/** Writes the sum of the first `count` rows at `start`. Eight columns at a time is several times as fast as one. */
+function addRows(
+  table: Float32Array,
+  rows: Uint16Array,
+  count: number,
+  output: Float32Array,
+  start: number,
+): void {
   for (let i = 0; i < DIM; i += 8) {
     let sum0 = 0;
     let sum1 = 0;
@@ -143,16 +160,16 @@ function addRows(rows: Float32Array[], output: Float32Array, start: number): voi
     let sum5 = 0;
     let sum6 = 0;
     let sum7 = 0;
-    for (let next = 0; next < rows.length; next++) {
-      const row = rows[next];
-      sum0 += row[i];
-      sum1 += row[i + 1];
-      sum2 += row[i + 2];
-      sum3 += row[i + 3];
-      sum4 += row[i + 4];
-      sum5 += row[i + 5];
-      sum6 += row[i + 6];
-      sum7 += row[i + 7];
+    for (let next = 0; next < count; next++) {
+      const at = rows[next] * DIM + i;
+      sum0 += table[at];
+      sum1 += table[at + 1];
+      sum2 += table[at + 2];
+      sum3 += table[at + 3];
+      sum4 += table[at + 4];
+      sum5 += table[at + 5];
+      sum6 += table[at + 6];
+      sum7 += table[at + 7];
     }
     output[start + i] = sum0;
     output[start + i + 1] = sum1;

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { compareCorpus, decodeCorpus, embedCorpus, verifyCorpus } from '../../corpus/index.js';
-import { dequantize, Tokun } from '../../index.js';
+import { SEPARATORS, dequantize, Tokun } from '../../index.js';
 import { packageFile } from '../../io/package-files.js';
 import { readNpy } from '../../io/npy.js';
 import { collect } from '../support/corpus.js';
@@ -135,4 +135,23 @@ test('a stored folder with kept fields is whole, and decodes', async () => {
     { text: 'Une unité', id: 'https://example.org/é', kept: { n: 9007199254740993n, 'meta.tags': ['a'] } },
     { text: '', kept: { n: null, 'meta.tags': null } },
   ]);
+});
+
+test('a folder of 0.2 with every separator and every chat escape decodes, and is what its input still gives', async () => {
+  const stored = fixture('marks-2/out');
+  const documents = await collect(decodeCorpus(service.tokun, stored));
+  expect(documents.map(({ text }) => text)).toEqual([
+    [...SEPARATORS].join('x'),
+    'user\x02\x10B\x10C\x10P\x03',
+  ]);
+  const options = { out: path('marks'), dtype: 'int8', align: 'words' };
+  const { tokens } = await embedCorpus(
+    service.tokun,
+    [fixture('marks-2/text.jsonl'), fixture('marks-2/chat.jsonl')],
+    options,
+  );
+  expect(await collect(decodeCorpus(service.tokun, options.out))).toMatchObject(
+    documents.map(({ text }) => ({ text })),
+  );
+  expect(tokens).toBe((await verifyCorpus(stored)).manifest.tokens);
 });
