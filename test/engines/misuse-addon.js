@@ -72,6 +72,29 @@ for (const tokens of [0, 1, 5, 6, 7, 47, 48, 49, 97]) {
   assert.equal((await addon.decode(network, embeddings.fill(NaN, 0, 300))).length, 4 * tokens);
 }
 
+// A fold, which embeds from strings. Large calls are shared with the pool.
+const fold = addon.create(new Int32Array(0), new Float32Array(134964).fill(0.01), kernels, 3);
+const separators = new Uint8Array(2 ** 16).fill(1);
+refuses(/only a fold/, 'embedSync', network, ['a'], null, [row], 1);
+for (const texts of ['a', [1], [null]]) refuses(/list of strings/, 'embedSync', fold, texts, null, [], 1);
+refuses(/separators/, 'embedSync', fold, ['a'], separators.subarray(1), [new Int8Array(256)], 1);
+refuses(/one row for each token/, 'embedSync', fold, ['ab'], separators, [new Int8Array(256)], 1);
+for (const text of [
+  '',
+  'a'.repeat(15),
+  'a'.repeat(16),
+  `${'a'.repeat(15)}\ud83d`,
+  '\u{10ffff}'.repeat(9001),
+]) {
+  const rows = new Float32Array(Math.ceil([...text].length / 16) * 256);
+  addon.embedSync(fold, [text], null, [rows], 1);
+  assert.equal(addon.decodeSync(fold, rows).length, rows.length / 4);
+  addon.embedSync(fold, [text], separators, [new Int8Array(text.length * 256)], 1);
+}
+const releasing = Object.defineProperty([], 0, { get: () => (addon.release(fold), 'a') });
+addon.embedSync(fold, releasing, null, [new Int8Array(256)], 1);
+refuses(/released/, 'embedSync', fold, [], null, [], 1);
+
 // Seeded mixes of fit and unfit arguments. Each must throw an Error or finish.
 let state = 1;
 const below = (count) => (state = (state * 48_271) % 0x7fffffff) % count;

@@ -79,7 +79,7 @@ test('results do not depend on the thread count, to the last bit', async () => {
 });
 
 test('the addon refuses every bad argument', async () => {
-  expect((await misuse(packageFile('build/tokun.node'))).stdout).toBe('53\n');
+  expect((await misuse(packageFile('build/tokun.node'))).stdout).toBe('60\n');
 });
 
 test('the core is clean under ASan, UBSan and the leak checker', async (context) => {
@@ -91,7 +91,7 @@ test('the core is clean under ASan, UBSan and the leak checker', async (context)
 test('the addon is clean under ASan and UBSan', async (context) => {
   const env = { LD_PRELOAD: needAsan(context), ASAN_OPTIONS: 'detect_leaks=0' }; // Node itself leaks at exit
   compileNative({ output: path('sanitized.node'), cc: 'cc', flags: SANITIZE });
-  expect(await misuse(path('sanitized.node'), env)).toEqual({ stdout: '53\n', stderr: '' });
+  expect(await misuse(path('sanitized.node'), env)).toEqual({ stdout: '60\n', stderr: '' });
 });
 
 test('the NEON kernels conform, under QEMU', async (context) => {
