@@ -23,7 +23,7 @@ export async function api(scope: FastifyInstance, context: Context): Promise<voi
   mount(scope, context, [infoRoutes, modelRoutes]);
   scope.register(async (admitted) => {
     admission.guard(admitted);
-    mount(admitted, context, [textRoutes, embedRoutes, decodeRoutes, embeddingsRoutes]);
+    mount(admitted, context, [embedRoutes, decodeRoutes, textRoutes, embeddingsRoutes]);
   });
   scope.register(async (admitted) => {
     admission.guard(admitted, { stream: true });

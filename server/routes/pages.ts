@@ -8,21 +8,13 @@ import type { Routes } from './context.js';
 const POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 /** Swagger UI's page has no viewport, so a phone would lay it out as a desktop. */
-const PHONE_LAYOUT = {
-  js: [
-    {
-      filename: 'viewport.js',
-      content: `document.head.insertAdjacentHTML('beforeend', '<meta name="viewport" content="width=device-width, initial-scale=1">');`,
-    },
-  ],
-  css: [
-    {
-      filename: 'phone.css',
-      content:
-        '.swagger-ui table { table-layout: fixed; overflow-wrap: anywhere; } .swagger-ui select { max-width: 100%; min-width: 0 !important; }',
-    },
-  ],
-};
+const VIEWPORT_SCRIPT = `document.head.insertAdjacentHTML('beforeend', '<meta name="viewport" content="width=device-width, initial-scale=1">');`;
+const PHONE_STYLE = `@media (max-width: 600px) {
+  .swagger-ui :is(table, tbody, tr, td) { display: block; width: auto !important; max-width: none !important; }
+  .swagger-ui thead { display: none; }
+  .swagger-ui td { overflow-wrap: anywhere; }
+  .swagger-ui select { max-width: 100%; min-width: 0 !important; }
+}`;
 
 const MAX_DOWNLOADS = 256;
 
@@ -53,7 +45,11 @@ export const pageRoutes: Routes = (app, { settings }) => {
     indexPrefix: '.',
     transformSpecification: (document) => ({ ...document, servers: [{ url: '..' }] }),
     transformSpecificationClone: false,
-    theme: { title: 'tokun API', ...PHONE_LAYOUT },
+    theme: {
+      title: 'tokun API',
+      js: [{ filename: 'viewport.js', content: VIEWPORT_SCRIPT }],
+      css: [{ filename: 'phone.css', content: PHONE_STYLE }],
+    },
     uiConfig: { layout: 'BaseLayout' },
   });
 };

@@ -253,6 +253,7 @@ test("/docs fits a phone, and its menus change the example's reply", async (cont
   await page.getByRole('button', { name: 'Execute' }).click();
   await textOf(page, '.live-responses-table').toMatch(/"dtype": "float16",\s+"encoding": "json"/);
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+  expect((await page.locator('.parameter__name').first().boundingBox()).height).toBeLessThan(40); // on one line
 });
 
 async function tryOutDecode(page) {
