@@ -121,14 +121,20 @@ async function openFastest(
       rival = await openTested(name, weights, { ...options, requireGpu: true, requireKernels: true });
       // An engine that cannot be timed loses to any that can.
       bestRate ??= best ? await encodingRate(best, weights).catch(() => 0) : 0;
-      let rivalRate = await encodingRate(rival, weights);
-      if (rivalRate > bestRate) [best, bestRate, rival, rivalRate] = [rival, rivalRate, best, bestRate];
-      if (rival) {
+      const rivalRate = await encodingRate(rival, weights);
+      const slower = Math.min(rivalRate, bestRate);
+      if (rivalRate > bestRate) {
+        const beaten = best;
+        best = rival;
+        bestRate = rivalRate;
+        rival = beaten;
+      }
+      const winner = `the ${best?.name} engine ${count(bestRate)}`;
+      if (rival)
         reasons.set(
           rival.name,
-          `it encodes ${count(rivalRate)} tokens a second with these weights, and the ${best?.name} engine ${count(bestRate)}`,
+          `it encodes ${count(slower)} tokens a second with these weights, and ${winner}`,
         );
-      }
     } catch (error) {
       reasons.set(name, reasonOf(error));
     }

@@ -22,7 +22,7 @@ export interface Decodable<Values extends Quantized = Float32Array> {
   length?: number;
   /** How its tokens were cut. */
   align?: Align;
-  /** The model that made it, if that is known. Any other model then refuses it. */
+  /** The model that made it, if that is known. A model that would misread it then refuses it. */
   model?: string;
 }
 
@@ -34,6 +34,9 @@ export interface ModelInfo {
   /** The float that one int8 step stands for. */
   int8Scale: number;
 }
+
+/** The shipped models have one embedding space, so each reads the other's embeddings. */
+const ONE_SPACE = ['tokun-16x4-v1-ea678c30', 'tokun-16x4-v2-f6972091'];
 
 /** Checks a document that errors call `name`, and gives it in float32. `usual` is for one with no `align`. */
 export function checkDocument(document: unknown, name: string, info: ModelInfo, usual?: Align): Decodable {
@@ -69,7 +72,8 @@ export function checkAttached<Values extends Quantized>(values: Values, name: st
 /** Only a model's id is compared: a program may keep a label of its own under the same key. */
 export function checkModel(named: unknown, name: string, { model }: ModelInfo): void {
   const isId = typeof named === 'string' && /^tokun-.*-[0-9a-f]{8}$/.test(named);
-  if (isId && named !== model) {
+  const isReadable = named === model || (ONE_SPACE.includes(model) && ONE_SPACE.includes(named as string));
+  if (isId && !isReadable) {
     throw fieldError('model_mismatch', name, `is not ${model}, so this model would misread the embeddings.`);
   }
 }

@@ -155,3 +155,8 @@ test('a folder of 0.2 with every separator and every chat escape decodes, and is
   );
   expect(tokens).toBe((await verifyCorpus(stored)).manifest.tokens);
 });
+
+test('a document that names v1 still decodes with the default weights', async () => {
+  const [document] = await v1.embed(['Une unité']);
+  expect(await service.tokun.decode([{ ...document, model: v1.info.model }])).toEqual(['Une unité']);
+});

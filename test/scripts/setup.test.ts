@@ -1,5 +1,6 @@
 // An installed copy whose addon is not built. test/install.test.ts has real installs.
 import { cpSync, existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { ServerProcess } from '../../bench/server-process.js';
 import { packageFile } from '../../io/package-files.js';
@@ -82,4 +83,25 @@ test("in a clone, npm's install step keeps an addon that is up to date", async (
   onTestFinished(() => rmSync(path('tsconfig.json')));
   expect((await withoutCompiler('scripts/setup.js', '--only-native')).stderr).toBe('');
   expect(existsSync(path('build/tokun.node'))).toBe(true);
+});
+
+test("set-up compiles again for a change to the source, and not for a user's own files", async () => {
+  const clone = path('clone');
+  const write = (file, content) => {
+    mkdirSync(dirname(`${clone}/${file}`), { recursive: true });
+    writeFileSync(`${clone}/${file}`, content);
+  };
+  cpSync(packageFile('scripts'), `${clone}/scripts`, { recursive: true });
+  write('package.json', '{"type": "module"}');
+  write('tsconfig.json', '{"include": ["library"]}');
+  write(
+    'node_modules/typescript/bin/tsc',
+    "const fs = require('fs'); fs.mkdirSync('dist/cli', { recursive: true }); fs.writeFileSync('dist/cli/main.js', '');",
+  );
+  const setUp = async () => (await node([`${clone}/scripts/setup.js`, '--no-native'])).stderr;
+  expect(await setUp()).toContain('compiling');
+  write('manual/manifest.json', '{}');
+  expect(await setUp()).toBe('');
+  write('library/new.ts', '');
+  expect(await setUp()).toContain('compiling');
 });
