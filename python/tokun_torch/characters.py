@@ -1,6 +1,7 @@
 """A softmax over all 1,114,112 code points that costs about as much as one over 209."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -23,6 +24,7 @@ _FIRST_SCALE = 0.3
 # Out of training, this share of each choice is blind to the context. Deep in a known word a model is
 # otherwise so sure of the next letter that one typo costs as much as several words.
 _DOUBT = 0.005
+_HF_MARK = "_is_hf_initialized"
 
 
 class CharacterSoftmax(nn.Module):
@@ -36,6 +38,17 @@ class CharacterSoftmax(nn.Module):
         self.branches = nn.Embedding(_BRANCHES, sum(_BRANCH_PARTS))
         self.digit = nn.Linear(_DIGIT_WIDTH, 64)
         nn.init.normal_(self.branches.weight, std=0.1)
+
+    def reset_parameters(self) -> None:
+        """Starts the one weight that is in no standard layer."""
+        nn.init.zeros_(self.blind_lead)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        # transformers starts only the standard layers that a checkpoint lacks. It marks each weight that it
+        # has loaded, and then each module that it has been through.
+        if name == _HF_MARK and not getattr(self.blind_lead, _HF_MARK, False):
+            self.reset_parameters()
 
     def forward(self, vectors: Tensor, characters: Tensor) -> Tensor:
         """The bits that each of `characters`, `int64 [n]`, costs after its row of `vectors`, `[n, width]`."""

@@ -1,6 +1,8 @@
 """The shipped autoencoder in its folded form: a code word for each byte, then one matrix."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import torch
 from safetensors import safe_open
@@ -15,7 +17,11 @@ _WEIGHTS = Path(__file__).with_name("weights.safetensors")
 
 
 class _Half(nn.Module):
-    """The frozen tensors of one direction. They are buffers, so no optimizer can change them."""
+    """The frozen tensors of one direction. They are buffers, so no optimizer can change them.
+
+    Loaders put uninitialized memory in a buffer that a checkpoint lacks, and casts round it. So whatever
+    replaces one of these gives it only a device and a dtype: its values are always the shipped ones.
+    """
 
     model: str
     """The id of the weights, as in a corpus's manifest."""
@@ -27,17 +33,47 @@ class _Half(nn.Module):
 
     def __init__(self, half: str, model: str | None) -> None:
         super().__init__()
-        with safe_open(_WEIGHTS, "pt") as weights:
+        keys = {
+            "plane_words": "words.1",
+            "block_words": "words.2",
+            "low_words": "words.3",
+            "kernel": f"{half}.kernel",
+            "bias": f"{half}.bias",
+        }
+        with torch.device("cpu"), safe_open(_WEIGHTS, "pt") as weights:
             self.model = weights.metadata()["model"]
-            for number, byte in enumerate(("plane", "block", "low"), 1):
-                self.register_buffer(f"{byte}_words", weights.get_tensor(f"words.{number}"))
-            for name in ("kernel", "bias"):
-                self.register_buffer(name, weights.get_tensor(f"{half}.{name}"))
+            self._shipped: dict[str, Tensor] = {name: weights.get_tensor(key) for name, key in keys.items()}
         if model not in (None, self.model):
             raise ValueError(
                 f"tokun_torch has the weights {self.model}, not {model}. "
                 "Embed the text again with those, or use the tokun command with the others."
             )
+        device = torch.get_default_device()
+        for name, shipped in self._shipped.items():
+            self.register_buffer(name, shipped.to("cpu" if device.type == "meta" else device, copy=True))
+
+    def reset_parameters(self) -> None:
+        """Puts the shipped values in every buffer."""
+        for name, shipped in self._shipped.items():
+            self._buffers[name] = shipped.to(getattr(self, name), copy=True)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in self._buffers:
+            self.reset_parameters()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A module that 0.2 pickled has only its buffers.
+        super().__setstate__({"_shipped": dict(state["_buffers"]), **state})
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "_Half":
+        super()._apply(fn, recurse)
+        self.reset_parameters()
+        return self
+
+    def _load_from_state_dict(self, *arguments: Any, **options: Any) -> None:
+        super()._load_from_state_dict(*arguments, **options)
+        self.reset_parameters()
 
     def _affine(self, vectors: Tensor) -> Tensor:
         with torch.autocast(vectors.device.type, enabled=False):  # the same embeddings in training and use
@@ -45,7 +81,7 @@ class _Half(nn.Module):
 
 
 class Encoder(_Half):
-    """Embeds tokens: `uint8 [..., 64]` to `[..., 256]`.
+    """Embeds tokens: `[..., 64]`, in uint8 or wider integers, to `[..., 256]`.
 
     >>> from tokun_torch import tokenize
     >>> Encoder.load()(tokenize("Une unité lexicale")).shape

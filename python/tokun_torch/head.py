@@ -1,5 +1,7 @@
 """The output layer of a language model on tokun: it spells the next token, a character at a time."""
 
+from typing import Literal
+
 import torch
 from torch import Tensor, nn
 
@@ -56,29 +58,47 @@ class SpellingHead(nn.Module):
         self.softmax = CharacterSoftmax(hidden)
         nn.init.normal_(self.table.weight, std=0.01)
 
-    def forward(self, states: Tensor, tokens: Tensor) -> Tensor:
+    def forward(
+        self,
+        states: Tensor,
+        tokens: Tensor,
+        mask: Tensor | None = None,
+        reduction: Literal["none", "mean"] = "none",
+    ) -> Tensor:
         """The bits of each character, `[..., 16]`, for `states [..., width]` and `tokens uint8 [..., 64]`.
 
-        A state must not have seen its token. The padding after a separator costs nothing. The U+0000 that
-        pads a text's last token is scored as a character, which is how a model learns to stop.
+        A state must not have seen its token. The padding after a separator costs nothing, nor does a token
+        where `mask [...]` is 0. The U+0000 that pads a text's last token is scored as a character, which is
+        how a model learns to stop. With `reduction="mean"` it gives `loss`, also through a wrapper like DDP.
         """
+        if reduction not in ("none", "mean"):
+            raise ValueError(f'reduction must be "none" or "mean", not {reduction!r}.')
+        if mask is not None:
+            if mask.shape != tokens.shape[:-1]:
+                raise ValueError(f"mask {list(mask.shape)} must have one value for each of tokens {list(tokens.shape)}.")
+            tokens = tokens * mask.bool()[..., None]
         characters = to_code_points(tokens)
         if states.shape[:-1] != tokens.shape[:-1]:
             raise ValueError(
                 f"states {list(states.shape)} must have a row for each of tokens {list(tokens.shape)}."
             )
         characters = characters.reshape(-1, TOKEN_CHARACTERS)
-        spelled = character_mask(characters, self.align).nonzero(as_tuple=True)
+        scored = character_mask(characters, self.align)
+        if mask is not None:
+            scored = scored & mask.bool().reshape(-1, 1)
+            states = states.where(mask.bool()[..., None], 0)  # attention may leave NaN at padding
+        spelled = scored.nonzero(as_tuple=True)
         context = self.from_state(states.reshape(-1, states.shape[-1])).index_select(0, spelled[0])
         vectors = self._mix(context, _earlier(characters)[spelled], forget=self.training)
-        bits = self.softmax(vectors, characters[spelled])
-        placed: Tensor = bits.new_zeros(characters.shape).index_put(spelled, bits)
+        bits: Tensor = self.softmax(vectors, characters[spelled])
+        if reduction == "mean":
+            return bits.sum() / max(len(bits), 1)
+        placed = bits.new_zeros(characters.shape).index_put(spelled, bits)
         return placed.view(*tokens.shape[:-1], TOKEN_CHARACTERS)
 
-    def loss(self, states: Tensor, tokens: Tensor) -> Tensor:
-        """The mean bits a character, as a scalar to train on."""
-        bits: Tensor = self(states, tokens).sum()
-        return bits / character_mask(to_code_points(tokens), self.align).sum()
+    def loss(self, states: Tensor, tokens: Tensor, mask: Tensor | None = None) -> Tensor:
+        """The mean bits a character, as a scalar to train on. In a padded batch, `mask` is 0 at padding."""
+        return self(states, tokens, mask, reduction="mean")
 
     @torch.no_grad()
     def sample(

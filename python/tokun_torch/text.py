@@ -1,7 +1,8 @@
 """Cuts text into tokens of 16 characters in UTF-32-BE, exactly as the TypeScript does."""
 
 import re
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from typing import Literal, overload
 
 import numpy as np
 import torch
@@ -15,23 +16,47 @@ PLANES = 17
 SEPARATORS = "\t\n \u00a0\u200b\u3000(-/[_\u2014\u0f0b\u1361\u3001\u3002\u30fb\uff01\uff0c\uff1a\uff1b\uff1f"
 """With `align="words"`, a token ends after any of these. The list can never change."""
 
+_BYTE_DTYPES = (torch.uint8, torch.int16, torch.int32, torch.int64)
 _CLASS = re.escape(SEPARATORS)
 _WORD = re.compile(f"[^{_CLASS}]{{0,15}}[{_CLASS}]|[^{_CLASS}]{{1,16}}")
 
 
-def tokenize(text: str, align: Alignment = "fixed") -> Tensor:
-    """The text's tokens, as `uint8 [tokens, 64]`, each padded with U+0000.
+@overload
+def tokenize(text: str, align: Alignment = "fixed") -> Tensor: ...  # type: ignore[overload-overlap]
+@overload
+def tokenize(text: Iterable[str], align: Alignment = "fixed") -> list[Tensor]: ...
+def tokenize(text: str | Iterable[str], align: Alignment = "fixed") -> Tensor | list[Tensor]:
+    """The text's tokens, as `uint8 [tokens, 64]`, each padded with U+0000. A list of texts gives a list.
 
     A token ends at 16 characters and, with `align="words"`, after a separator too.
 
     >>> tokenize("Une unité lexicale", align="words").shape
     torch.Size([3, 64])
+    >>> [len(tokens) for tokens in tokenize(["to be", "or not to be"], align="words")]
+    [2, 4]
     """
+    if isinstance(text, Iterable) and not isinstance(text, str | bytes | Mapping):
+        return [to_tokens(cut(one, align)) for one in text]
+    return to_tokens(cut(text, align))
+
+
+def cut(text: object, align: Alignment) -> list[str]:
+    """The text of each token."""
     if not isinstance(text, str):
-        raise TypeError(f"text must be a str, not {type(text).__name__}.")
+        raise TypeError(f"text must be a str or a list of them, not {type(text).__name__}.")
     if check_alignment(align) == "words":
-        text = "".join([word.ljust(TOKEN_CHARACTERS, "\0") for word in _WORD.findall(text)])
-    padded = text + "\0" * (-len(text) % TOKEN_CHARACTERS)
+        return _WORD.findall(text)
+    return [text[start : start + TOKEN_CHARACTERS] for start in range(0, len(text), TOKEN_CHARACTERS)]
+
+
+def is_complete(piece: str, align: Alignment) -> bool:
+    """Whether a token's text stays as it is, whatever follows."""
+    return len(piece) == TOKEN_CHARACTERS or (align == "words" and piece != "" and piece[-1] in SEPARATORS)
+
+
+def to_tokens(pieces: list[str]) -> Tensor:
+    """Texts of at most 16 characters to `uint8 [pieces, 64]`."""
+    padded = "".join([piece.ljust(TOKEN_CHARACTERS, "\0") for piece in pieces])
     encoded = np.frombuffer(padded.encode("utf-32-be", "surrogatepass"), np.uint8)
     return torch.from_numpy(encoded.reshape(-1, TOKEN_BYTES).copy())
 
@@ -62,18 +87,23 @@ def check_alignment(align: Alignment) -> Alignment:
 
 
 def to_code_points(tokens: Tensor) -> Tensor:
-    """`uint8 [..., 64]` to `int64 [..., 16]`. Raises ValueError for bytes that are not a code point."""
-    if not isinstance(tokens, Tensor) or tokens.dtype != torch.uint8:
+    """Bytes `[..., 64]` to `int64 [..., 16]`. Raises ValueError for bytes that are not a code point."""
+    if not isinstance(tokens, Tensor) or tokens.dtype not in _BYTE_DTYPES:
         found = tokens.dtype if isinstance(tokens, Tensor) else type(tokens).__name__
-        raise TypeError(f"tokens must be a uint8 tensor, as tokenize() gives, not {found}.")
+        raise TypeError(f"tokens must be a tensor of uint8, as tokenize() gives, or wider integers, not {found}.")
     if tokens.shape[-1:] != (TOKEN_BYTES,):
         raise ValueError(f"tokens must have the shape [..., {TOKEN_BYTES}], not {list(tokens.shape)}.")
-    top, plane, block, low = tokens.unflatten(-1, (TOKEN_CHARACTERS, 4)).long().unbind(-1)
+    quads = tokens.unflatten(-1, (TOKEN_CHARACTERS, 4)).long()
+    top, plane, block, low = quads.unbind(-1)
     characters = top << 24 | plane << 16 | block << 8 | low
     invalid = characters >= PLANES << 16
-    if invalid.any():
+    if tokens.dtype != torch.uint8:
+        invalid = invalid | (quads >> 8 != 0).any(-1)
+    if torch.compiler.is_compiling():  # a graph cannot branch on its data, but it can assert
+        torch._assert_async(~invalid.any(), "tokens has four bytes that are no code point.")
+    elif invalid.any():
         *token, character = invalid.nonzero()[0].tolist()
-        raise ValueError(f"Character {character} of tokens{token or ''} is above U+10FFFF: no code point.")
+        raise ValueError(f"Character {character} of tokens{token or ''} is no code point in four bytes.")
     return characters
 
 

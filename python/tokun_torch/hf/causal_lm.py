@@ -1,0 +1,90 @@
+"""A language model that predicts and writes a byte at a time."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from transformers import GenerationConfig, GenerationMixin, LogitsProcessorList
+from transformers.modeling_outputs import CausalLMOutputWithPast
+from transformers.utils import can_return_tuple
+
+from .batch import Batch
+from .cache import TokunCache
+from .config import TokunConfig
+from .hedge import Record, hedge
+from .model import TokunModel, TokunPreTrainedModel
+from .writing import ValidUtf8
+
+
+class TokunForCausalLM(TokunPreTrainedModel, GenerationMixin):
+    """Gives the logits of the next byte, `[batch, bytes, 256]`. Its loss is in nats a byte.
+
+    >>> from transformers import GPT2Config
+    >>> model = TokunForCausalLM(TokunConfig(backbone=GPT2Config(n_layer=1, n_embd=24)))
+    >>> model(torch.tensor([list(b"to be")])).logits.shape
+    torch.Size([1, 5, 256])
+    """
+
+    def __init__(self, config: TokunConfig) -> None:
+        if not config.has_decoder:
+            raise ValueError(
+                f"The backbone must be a decoder: this {config.backbone.model_type} would see what it predicts."
+            )
+        super().__init__(config)
+        self.model = TokunModel(config)
+        self.lm_head = nn.Linear(config.head_size, config.vocab_size)
+        self.post_init()
+
+    @can_return_tuple
+    def forward(
+        self,
+        input_ids: Tensor,
+        attention_mask: Tensor | None = None,
+        labels: Tensor | None = None,
+        cache: TokunCache | None = None,
+        use_cache: bool | None = None,
+        **options: Any,
+    ) -> CausalLMOutputWithPast:
+        """`labels` are usually `input_ids`. Padding and labels of -100 are not scored."""
+        output = self.model(input_ids, attention_mask, cache=cache, use_cache=use_cache, **options)
+        logits = self.lm_head(output.last_hidden_state).float()
+        batch = Batch(input_ids, attention_mask, options.get("position_ids"))
+        if not self.training:
+            logits = _hedged(batch, logits, output.cache)
+        loss = None
+        if labels is not None:
+            targets = options.get("shift_labels")
+            targets = batch.next_labels(labels) if targets is None else targets
+            nats = nn.functional.cross_entropy(logits.flatten(0, 1), targets.flatten(), reduction="sum")
+            count = options.get("num_items_in_batch")  # Trainer's, over all the batches of a step
+            loss = nats / torch.as_tensor((targets != -100).sum() if count is None else count).clamp(min=1)
+        return CausalLMOutputWithPast(loss=loss, logits=logits, cache=output.cache)
+
+    @classmethod
+    def _supports_default_dynamic_cache(cls) -> bool:
+        return False
+
+    def prepare_inputs_for_generation(
+        self, input_ids: Tensor, next_sequence_length: int | None = None, **kwargs: Any
+    ) -> dict[str, Any]:
+        """The arguments of `forward` for the bytes that the cache has not read."""
+        if next_sequence_length is not None:
+            input_ids = input_ids[:, -next_sequence_length:]
+        kwargs.pop("labels", None)
+        kwargs.pop("position_ids", None)
+        return {"input_ids": input_ids, **kwargs}
+
+    def _get_logits_processor(
+        self, generation_config: GenerationConfig, *arguments: Any, **options: Any
+    ) -> LogitsProcessorList:
+        valid = ValidUtf8(generation_config.max_length, generation_config.eos_token_id)
+        options["logits_processor"] = LogitsProcessorList([*(options.get("logits_processor") or []), valid])
+        return super()._get_logits_processor(generation_config, *arguments, **options)
+
+
+def _hedged(batch: Batch, logits: Tensor, cache: TokunCache | None) -> Tensor:
+    records = [Record()] * len(batch.texts) if cache is None else cache.records
+    parts = list(batch.pack(logits).split([len(text) for text in batch.texts]))
+    for row, text in enumerate(batch.texts):
+        parts[row], records[row] = hedge(records[row], text, parts[row])
+    return batch.unpack(torch.cat(parts))
