@@ -8,49 +8,56 @@ from tokenizers import ByteLevelBPETokenizer
 from torch import Tensor
 from transformers import LlamaForCausalLM, PreTrainedTokenizerFast
 
-from tokun_torch import DIM
-from tokun_torch.hf import TokunConfig, TokunForCausalLM, load_tokenizer
+from tokun_torch import DIM, tokenize
+from tokun_torch.hf import TokunForCausalLM, load_tokenizer
 
-from training import small_llama
+from training import BATCH, RATE, byte_ids, small_llama, small_model
 
-NAMES = ("words", "fixed", "rows", "zeros", "bpe")
 VOCABULARY = 4096
-TABLES = {"head_rows": 2**18, "word_rows": 2**16}
 
 
 class Contender(NamedTuple):
+    """A model, its tokenizer, and the batch size and learning rate that suit it."""
+
     model: Any
     tokenizer: Any
+    batch: int
+    rate: float
 
     def encode(self, text: str) -> Tensor:
-        if isinstance(self.model, TokunForCausalLM):  # what the tokenizer gives, without its offsets' memory
-            return torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)
+        if isinstance(self.model, TokunForCausalLM):
+            return byte_ids(text)
         return torch.tensor(self.tokenizer(text)["input_ids"])
 
-    @property
-    def backbone(self) -> Any:
-        base = self.model.base_model
-        return getattr(base, "backbone", base)
+    def steps(self, text: str) -> int:
+        """How often the backbone runs for a text."""
+        if isinstance(self.model, TokunForCausalLM):
+            return len(tokenize(text, self.model.config.align))
+        return len(self.encode(text))
+
+    def weights(self) -> int:
+        return sum(weight.numel() for weight in self.model.parameters())
 
 
 @cache
-def learn_bpe(text: str, vocabulary: int) -> Any:
+def learn_bpe(text: str) -> Any:
     """Merges start from the 256 bytes, so that any text has tokens."""
     bpe = ByteLevelBPETokenizer()
-    bpe.train_from_iterator(text.splitlines(keepends=True), vocabulary, show_progress=False)
+    bpe.train_from_iterator(text.splitlines(keepends=True), VOCABULARY, show_progress=False)
     return PreTrainedTokenizerFast(tokenizer_object=bpe, model_input_names=["input_ids", "attention_mask"])
 
 
-def build(name: str, text: str, vocabulary: int = VOCABULARY, **backbone: int) -> Contender:
+def build(name: str, text: str, **backbone: int) -> Contender:
     """An untrained model. `rows` is `words` without the embeddings, and `zeros` is `fixed` with no input."""
     if name == "bpe":
-        tokenizer = learn_bpe(text, vocabulary)
-        return Contender(LlamaForCausalLM(small_llama(vocab_size=len(tokenizer), **backbone)), tokenizer)
-    align = "words" if name in ("words", "rows") else "fixed"
-    model = TokunForCausalLM(TokunConfig(backbone=small_llama(**backbone), align=align, **TABLES))
+        tokenizer = learn_bpe(text)
+        llama = LlamaForCausalLM(small_llama(vocab_size=len(tokenizer), **backbone))
+        return Contender(llama, tokenizer, batch=8, rate=0.005)
+    model = small_model("words" if name in ("words", "rows") else "fixed", **backbone)
     reader = model.model.reader
     if name == "rows":
-        reader.embed = lambda tokens: torch.zeros(len(tokens), DIM)
+        reader.embed = lambda tokens: torch.zeros(len(tokens), DIM)  # type: ignore[method-assign]
     if name == "zeros":
-        reader.forward = lambda tokens, words: torch.zeros(len(tokens), reader.project.out_features)
-    return Contender(model, load_tokenizer())
+        width = reader.project.out_features
+        reader.forward = lambda tokens, words: torch.zeros(len(tokens), width)  # type: ignore[method-assign]
+    return Contender(model, load_tokenizer(), BATCH, RATE)

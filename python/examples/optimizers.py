@@ -55,7 +55,8 @@ class RowAdagrad(_Optimizer):
         state["steps"] = state.get("steps", 0) + 1
         if state["steps"] % 32 == 0:
             weight.mul_(math.exp(-32 * 0.02 * rate))
-        gradient = gradient.coalesce()
-        rows, values = gradient.indices()[0], gradient.values()
+        # This is coalesce(), at less than half its cost.
+        rows, places = gradient._indices()[0].unique(return_inverse=True)
+        values = weight.new_zeros(len(rows), weight.shape[1]).index_add_(0, places, gradient._values())
         squares = state["squares"].index_add_(0, rows, values.square().mean(1, keepdim=True))
-        weight.index_add_(0, rows, values * squares[rows].rsqrt(), alpha=-rate)
+        weight.index_add_(0, rows, values.mul_(-rate * squares[rows].rsqrt()))

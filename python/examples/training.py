@@ -1,4 +1,4 @@
-"""Trains and scores any causal language model of transformers, for a given amount of CPU time."""
+"""A small model, and a loop that trains any causal model of transformers for a given amount of CPU time."""
 
 import math
 import time
@@ -8,15 +8,29 @@ import torch
 from torch import Tensor, nn
 from transformers import LlamaConfig
 
+from tokun_torch import Alignment
+from tokun_torch.hf import TokunConfig, TokunForCausalLM
+
 from optimizers import Muon, RowAdagrad
 
-CONTEXT_CHARACTERS = 256
+CONTEXT_CHARACTERS, BATCH, RATE = 256, 16, 3e-3
 
 
 def small_llama(**changes: int) -> LlamaConfig:
     """A backbone that learns the most in a few minutes on one core."""
     settings = {"hidden_size": 96, "intermediate_size": 256, "num_hidden_layers": 1, "num_attention_heads": 4}
     return LlamaConfig(**(settings | changes), bos_token_id=None, eos_token_id=None)
+
+
+def small_model(align: Alignment, **backbone: int) -> TokunForCausalLM:
+    """Its tables are four and two times the default size, which costs little with sparse gradients."""
+    config = TokunConfig(backbone=small_llama(**backbone), align=align, head_rows=2**18, word_rows=2**16)
+    return TokunForCausalLM(config)
+
+
+def byte_ids(text: str) -> Tensor:
+    """The tokenizer's ids, in one byte each, for a text too long to keep its offsets."""
+    return torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)
 
 
 def window_for(text: str, ids: Tensor) -> int:

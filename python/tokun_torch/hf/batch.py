@@ -39,7 +39,7 @@ class Batch:
             raise ValueError("input_ids must be bytes, from 0 to 255. Use the tokenizer from load_tokenizer().")
         self.texts = [data[start:end].tobytes() for start, end in pairwise(starts.tolist())]
 
-    def pack(self, padded: Tensor) -> Tensor:
+    def _pack(self, padded: Tensor) -> Tensor:
         """`[batch, bytes, ...]` to a row for each byte of `texts`."""
         rows = padded.flatten(0, 1)
         return rows if self._places is None else rows.index_select(0, self._places)
@@ -48,13 +48,13 @@ class Batch:
         """A row for each byte of `texts` to `[batch, bytes, ...]`, with zeros at padding."""
         if self._places is not None:
             rows = rows.new_zeros(self.shape.numel(), *rows.shape[1:]).index_copy(0, self._places, rows)
-        return rows.unflatten(0, self.shape)
+        return rows.view(*self.shape, *rows.shape[1:])
 
     def next_labels(self, labels: Tensor) -> Tensor:
         """The label that each place predicts. It is -100 at padding and at the last byte of a text."""
         if labels.shape != self.shape:
             raise ValueError(f"labels {list(labels.shape)} must have the shape of input_ids {list(self.shape)}.")
-        following = self.pack(labels).roll(-1)
+        following = self._pack(labels).roll(-1)
         ends = np.cumsum([len(text) for text in self.texts if text], dtype=np.int64)
         following[torch.from_numpy(ends - 1)] = -100
         return self.unpack(following + 100) - 100

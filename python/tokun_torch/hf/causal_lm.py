@@ -12,7 +12,7 @@ from .batch import Batch
 from .cache import TokunCache
 from .config import TokunConfig
 from .hedge import Record, hedge
-from .model import TokunModel, TokunPreTrainedModel
+from .model import TokunModel, TokunPreTrainedModel, refuse_unsupported
 from .writing import ValidUtf8
 
 
@@ -46,11 +46,13 @@ class TokunForCausalLM(TokunPreTrainedModel, GenerationMixin):
         **options: Any,
     ) -> CausalLMOutputWithPast:
         """`labels` are usually `input_ids`. Padding and labels of -100 are not scored."""
-        output = self.model(input_ids, attention_mask, cache=cache, use_cache=use_cache, **options)
-        logits = self.lm_head(output.last_hidden_state).float()
+        refuse_unsupported(options)
         batch = Batch(input_ids, attention_mask, options.get("position_ids"))
+        states, cache = self.model.states(batch, cache, use_cache)
+        logits = self.lm_head(states).float()
         if not self.training:
-            logits = _hedged(batch, logits, output.cache)
+            logits = _hedged(batch.texts, logits, cache)
+        logits = batch.unpack(logits)
         loss = None
         if labels is not None:
             targets = options.get("shift_labels")
@@ -58,7 +60,7 @@ class TokunForCausalLM(TokunPreTrainedModel, GenerationMixin):
             nats = nn.functional.cross_entropy(logits.flatten(0, 1), targets.flatten(), reduction="sum")
             count = options.get("num_items_in_batch")  # Trainer's, over all the batches of a step
             loss = nats / torch.as_tensor((targets != -100).sum() if count is None else count).clamp(min=1)
-        return CausalLMOutputWithPast(loss=loss, logits=logits, cache=output.cache)
+        return CausalLMOutputWithPast(loss=loss, logits=logits, cache=cache)
 
     @classmethod
     def _supports_default_dynamic_cache(cls) -> bool:
@@ -82,9 +84,9 @@ class TokunForCausalLM(TokunPreTrainedModel, GenerationMixin):
         return super()._get_logits_processor(generation_config, *arguments, **options)
 
 
-def _hedged(batch: Batch, logits: Tensor, cache: TokunCache | None) -> Tensor:
-    records = [Record()] * len(batch.texts) if cache is None else cache.records
-    parts = list(batch.pack(logits).split([len(text) for text in batch.texts]))
-    for row, text in enumerate(batch.texts):
+def _hedged(texts: list[bytes], logits: Tensor, cache: TokunCache | None) -> Tensor:
+    records = [Record()] * len(texts) if cache is None else cache.records
+    parts = list(logits.split_with_sizes([len(text) for text in texts]))
+    for row, text in enumerate(texts):
         parts[row], records[row] = hedge(records[row], text, parts[row])
-    return batch.unpack(torch.cat(parts))
+    return torch.cat(parts)

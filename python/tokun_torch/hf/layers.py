@@ -13,7 +13,7 @@ from .config import TokunConfig
 # In training, how often each of the head's lookups is forgotten, so that it copes with words that are new.
 _DROPOUTS = (0.0, 0.015, 0.04, 0.1, 0.15, 0.1, 0.2, 0.0)
 _WORD_DROPOUT = 0.05
-_EMBEDDING_SCALE = 1.0
+_EMBEDDING_SCALE = 0.25  # spelling says less than a word's row, so it starts quieter
 
 
 @cache

@@ -81,13 +81,18 @@ class TokunModel(TokunPreTrainedModel):
         **options: Any,
     ) -> BaseModelOutputWithPast:
         """`last_hidden_state` is `[batch, bytes, width]`. Raises ValueError for bytes that are not UTF-8."""
-        _refuse_unsupported(options)
+        refuse_unsupported(options)
         batch = Batch(input_ids, attention_mask, position_ids)
+        states, cache = self.states(batch, cache, use_cache)
+        return BaseModelOutputWithPast(last_hidden_state=batch.unpack(states), cache=cache)
+
+    def states(self, batch: Batch, cache: TokunCache | None, use_cache: bool | None) -> tuple[Tensor, TokunCache | None]:
+        """A row for each byte of the batch's texts, and the cache after them."""
         if self.head is None:
-            return BaseModelOutputWithPast(last_hidden_state=batch.unpack(self._token_states(batch)))
+            return self._token_states(batch), None
         if use_cache and cache is None:
             cache = TokunCache(self.backbone, len(batch.texts))
-        return BaseModelOutputWithPast(batch.unpack(self._byte_states(batch, self.head, cache)), cache)
+        return self._byte_states(batch, self.head, cache), cache
 
     def _token_states(self, batch: Batch) -> Tensor:
         scans = [scan(Tail(), text, self.config.align, final=True) for text in batch.texts]
@@ -155,7 +160,7 @@ def _pick(states: Tensor, tokens: list[Any]) -> Tensor:
     return states.flatten(0, 1).index_select(0, torch.from_numpy(index).to(states.device))
 
 
-def _refuse_unsupported(options: dict[str, Any]) -> None:
+def refuse_unsupported(options: dict[str, Any]) -> None:
     """Trainers pass options that do not matter here. To ignore these would give a wrong result."""
     for name in ("inputs_embeds", "past_key_values", "output_attentions", "output_hidden_states"):
         if options.get(name) is not None and options[name] is not False:
