@@ -53,7 +53,9 @@ def measure(name: str, bpe_text: str, text: str, contexts: tuple[int, ...]) -> d
         model(ids, labels=ids, use_cache=False).loss.backward()
         optimizer.step()
         optimizer.zero_grad()
-        steps.append({"characters": characters, "seconds": time.process_time() - start, "bytes": peak_bytes()})
+        steps.append(
+            {"characters": characters, "seconds": time.process_time() - start, "bytes": peak_bytes()}
+        )
     return {"model": name, "weights": contender.weights(), "writingSpeed": speed, "steps": steps[1:]}
 
 

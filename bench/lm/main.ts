@@ -9,24 +9,37 @@ import { whole } from '../report.js';
 
 const MODELS = {
   words: 'tokun, cut at words',
+  rows: 'words, no embeddings',
   fixed: 'tokun, fixed cuts',
-  zeros: 'zeros for embeddings',
-  characters: 'characters alone',
+  zeros: 'fixed, zeros for input',
   bpe: 'BPE',
 };
-const CORPORA = { english: 'English', mixed: 'Mixed scripts' };
-const TESTS = { test: 'held out', typos: 'with typos', unseen: 'unseen scripts' };
 const FOLDER = packageFile('.cache/lm/runs');
 
-interface Result {
-  corpus: keyof typeof CORPORA;
+interface Model {
   model: keyof typeof MODELS;
-  parameters: number;
-  trainingSpeed: number;
+  weights: number;
   writingSpeed: number;
-  bits: Record<string, number>;
+}
+
+interface Trained extends Model {
+  steps: number;
+  trainingSpeed: number;
+  test: number;
+  typos: number;
+  unseen: number;
   curve: [seconds: number, bits: number][];
   sample: string;
+}
+
+interface Large extends Model {
+  steps: { characters: number; seconds: number; bytes: number }[];
+}
+
+interface Results {
+  english: Trained[];
+  mixed: Trained[];
+  contexts: Large[];
 }
 
 function runPython(script: string, ...args: string[]): void {
@@ -43,54 +56,65 @@ function runPython(script: string, ...args: string[]): void {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-function mean(values: number[]): number {
-  return values.reduce((sum, value) => sum + value) / values.length;
-}
-
-/** Prints a corpus's table and samples, and gives its chart. */
-function report(title: string, results: Result[]): Chart {
-  const models = Object.entries(MODELS).map(([model, name]) => ({
-    name,
-    seeds: results.filter((result) => result.model === model),
-  }));
-  const columns = [...Object.values(TESTS), 'training', 'writing', 'parameters'];
-  const rows = models.map(({ name, seeds }) => [
-    name,
-    ...Object.keys(TESTS).map((test) => seeds.map(({ bits }) => bits[test].toFixed(2)).join(', ')),
-    whole(mean(seeds.map(({ trainingSpeed }) => trainingSpeed))),
-    whole(mean(seeds.map(({ writingSpeed }) => writingSpeed))),
-    `${(seeds[0].parameters / 1e6).toFixed(1)} M`,
-  ]);
-  console.log(`\n${title}: bits a character for each seed, and characters a CPU-second\n`);
+function printTable(title: string, columns: string[], rows: string[][]): void {
+  console.log(`\n${title}\n`);
   for (const row of [['model', ...columns], ['---', ...columns.map(() => '---:')], ...rows]) {
     console.log(`| ${row.join(' | ')} |`);
   }
-  for (const { name, seeds } of models) {
-    console.log(`\n${name}: ${JSON.stringify(seeds[0].sample.slice(0, 200))}`);
-  }
+}
+
+function millions(weights: number): string {
+  return `${(weights / 1e6).toFixed(1)} M`;
+}
+
+function printTrained(title: string, results: Trained[]): void {
+  const columns = ['held out', 'typos', 'unseen', 'weights', 'steps', 'training', 'writing'];
+  const rows = results.map((result) => [
+    MODELS[result.model],
+    result.test.toFixed(3),
+    result.typos.toFixed(3),
+    result.unseen.toFixed(1),
+    millions(result.weights),
+    result.steps.toFixed(3),
+    whole(result.trainingSpeed),
+    whole(result.writingSpeed),
+  ]);
+  printTable(title, columns, rows);
+  for (const { model, sample } of results) console.log(`\n${MODELS[model]}: ${JSON.stringify(sample)}`);
+}
+
+function printLarge(results: Large[]): void {
+  const contexts = results[0].steps.map(({ characters }) => whole(characters));
+  const rows = results.map((result) => [
+    MODELS[result.model],
+    ...result.steps.map(({ seconds, bytes }) => `${seconds.toFixed(1)} s, ${(bytes / 1e9).toFixed(1)} GB`),
+    millions(result.weights),
+    whole(result.writingSpeed),
+  ]);
+  printTable('A training step, by characters of context', [...contexts, 'weights', 'writing'], rows);
+}
+
+function chart(title: string, results: Trained[]): Chart {
+  // Each model that both corpora have gets the same colour in both charts.
+  const shared = results.filter(({ model }) => model !== 'rows');
   return lineChart({
     title,
-    subtitle: 'A sample of the held-out text, as the mean of two seeds. Lower is better.',
+    subtitle: 'A sample of the held-out text. Lower is better.',
     x: { label: 'CPU-seconds of training' },
     y: { label: 'bits a character' },
-    series: models.map(({ name, seeds }) => ({
-      name,
-      points: seeds[0].curve.map(([seconds], i) => [
-        Math.round(seconds),
-        mean(seeds.map(({ curve }) => curve[i][1])),
-      ]),
+    series: shared.map(({ model, curve }) => ({
+      name: MODELS[model],
+      points: curve.map(([seconds, bits]) => [Math.round(seconds), bits]),
     })),
   });
 }
 
 runPython('run.py', FOLDER, ...process.argv.slice(2));
-const results = JSON.parse(await readFile(`${FOLDER}/results.json`, 'utf8')) as Result[];
-const charts = Object.entries(CORPORA).map(([corpus, title]) =>
-  report(
-    title,
-    results.filter((result) => result.corpus === corpus),
-  ),
-);
-await writeFile(packageFile('docs/plots/language-model.svg'), svgPage(...charts));
+const { english, mixed, contexts } = JSON.parse(await readFile(`${FOLDER}/results.json`, 'utf8')) as Results;
+printTrained('English', english);
+printTrained('Mixed scripts', mixed);
+printLarge(contexts);
+const page = svgPage(chart('English', english), chart('Mixed scripts', mixed));
+await writeFile(packageFile('docs/plots/language-model.svg'), page);
 console.log();
 runPython('separators.py');

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import torch
 
-from tokun_torch import tokenize
+from tokun_torch.hf import load_tokenizer
 
-from small_model import TokunModel
-from training import score, train
+from training import BATCH, RATE, byte_ids, score, small_model, train, window_for
 
-CONTEXT_CHARACTERS, BATCH, RATE = 256, 16, 5e-3
 FEWEST_CHARACTERS = 10_000
+REPORTS = 5
 
 
 def read_texts(folder: Path) -> str:
@@ -33,13 +32,14 @@ def read_texts(folder: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--out", type=Path, default=Path("model.pt"))
+    parser.add_argument("--out", type=Path, default=Path("my-model"), help="the folder to save it in")
     parser.add_argument("--minutes", type=float, default=10, help="of CPU time, on one core")
+    parser.add_argument("--align", choices=["words", "fixed"], default="words")
     args = parser.parse_args()
     if not args.minutes > 0:
         parser.error("--minutes must be more than 0")
-    if args.out.is_dir() or not args.out.parent.is_dir():
-        parser.error("--out must name a file in a folder that exists")
+    if args.out.is_file() or not args.out.parent.is_dir():
+        parser.error("--out must name a folder, in one that exists")
     torch.manual_seed(0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -49,22 +49,20 @@ def main() -> None:
     parts = [text[start : start + size] for start in range(0, len(text), size)]
     held_out = "".join(parts[::100])
     training = "".join(part for number, part in enumerate(parts) if number % 100)
-    tokens = tokenize(training, "words")
-    print(
-        f"{len(training):,} characters in {len(tokens):,} tokens, and {len(held_out):,} characters held out"
-    )
+    print(f"{len(training):,} characters to train on, and {len(held_out):,} held out")
 
-    window = round(CONTEXT_CHARACTERS * len(tokens) / len(training))
-    settings = {"width": 96, "layers": 1, "window": window, "hidden": 128}
-    model = TokunModel("words", **settings)
-    model.fit(tokens)
-    seconds, reports = 60 * args.minutes, 0
-    for spent in train(model, tokens, window, BATCH, RATE, seconds):
-        if spent >= seconds * (reports + 1) / 5:
+    model = small_model(args.align)
+    ids = byte_ids(training)
+    window = window_for(training, ids)
+    seconds = 60 * args.minutes
+    reports = 0
+    for spent in train(model, ids, window, BATCH, RATE, seconds):
+        if spent >= seconds * (reports + 1) / REPORTS:
             reports += 1
-            bits = score(model, model.tokenize(held_out), window) / len(held_out)
+            bits = score(model, byte_ids("\n" + held_out), window) / len(held_out)
             print(f"{spent / 60:4.1f} CPU minutes: {bits:.2f} bits a character", flush=True)
-    torch.save({"settings": settings, "weights": model.state_dict()}, args.out)
+    model.save_pretrained(args.out)
+    load_tokenizer().save_pretrained(args.out)
     print(f"Saved {args.out}")
 
 

@@ -76,7 +76,9 @@ def batches(ids: Tensor, window: int, batch: int) -> Iterator[Tensor]:
             yield ids[chosen[:, None] + places].long()
 
 
-def train(model: nn.Module, ids: Tensor, window: int, batch: int, rate: float, seconds: float) -> Iterator[float]:
+def train(
+    model: nn.Module, ids: Tensor, window: int, batch: int, rate: float, seconds: float
+) -> Iterator[float]:
     """Trains for `seconds` of CPU time. Yields the time spent, after each step."""
     optimizers = optimizers_for(model, rate)
     peaks = [(group, group["lr"]) for optimizer in optimizers for group in optimizer.param_groups]
@@ -97,7 +99,7 @@ def train(model: nn.Module, ids: Tensor, window: int, batch: int, rate: float, s
 
 @torch.no_grad()
 def score(model: nn.Module, ids: Tensor, window: int) -> float:
-    """The bits of all ids but the first, each counted once. A window starts with the last id of the one before."""
+    """The bits of all ids but the first, each counted once. Windows overlap by one id."""
     model.eval()
     whole = (len(ids) - 1) // (window - 1) * (window - 1)
     groups = [ids[None, whole:]]
@@ -106,5 +108,7 @@ def score(model: nn.Module, ids: Tensor, window: int) -> float:
     nats = 0.0
     for inputs in groups:
         logits = model(inputs.long(), use_cache=False).logits[:, :-1]
-        nats += float(nn.functional.cross_entropy(logits.flatten(0, 1), inputs[:, 1:].flatten().long(), reduction="sum"))
+        nats += float(
+            nn.functional.cross_entropy(logits.flatten(0, 1), inputs[:, 1:].flatten().long(), reduction="sum")
+        )
     return nats / math.log(2)

@@ -64,10 +64,11 @@ class _Half(nn.Module):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A module that 0.2 pickled has only its buffers.
-        super().__setstate__({"_shipped": dict(state["_buffers"]), **state})
+        state.setdefault("_shipped", dict(state["_buffers"]))
+        super().__setstate__(state)  # type: ignore[no-untyped-call]
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "_Half":
-        super()._apply(fn, recurse)
+        super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
         self.reset_parameters()
         return self
 

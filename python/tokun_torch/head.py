@@ -75,7 +75,9 @@ class SpellingHead(nn.Module):
             raise ValueError(f'reduction must be "none" or "mean", not {reduction!r}.')
         if mask is not None:
             if mask.shape != tokens.shape[:-1]:
-                raise ValueError(f"mask {list(mask.shape)} must have one value for each of tokens {list(tokens.shape)}.")
+                raise ValueError(
+                    f"mask {list(mask.shape)} must have one value for each of tokens {list(tokens.shape)}."
+                )
             tokens = tokens * mask.bool()[..., None]
         characters = to_code_points(tokens)
         if states.shape[:-1] != tokens.shape[:-1]:

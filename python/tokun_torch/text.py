@@ -90,7 +90,9 @@ def to_code_points(tokens: Tensor) -> Tensor:
     """Bytes `[..., 64]` to `int64 [..., 16]`. Raises ValueError for bytes that are not a code point."""
     if not isinstance(tokens, Tensor) or tokens.dtype not in _BYTE_DTYPES:
         found = tokens.dtype if isinstance(tokens, Tensor) else type(tokens).__name__
-        raise TypeError(f"tokens must be a tensor of uint8, as tokenize() gives, or wider integers, not {found}.")
+        raise TypeError(
+            f"tokens must be a tensor of uint8, as tokenize() gives, or wider integers, not {found}."
+        )
     if tokens.shape[-1:] != (TOKEN_BYTES,):
         raise ValueError(f"tokens must have the shape [..., {TOKEN_BYTES}], not {list(tokens.shape)}.")
     quads = tokens.unflatten(-1, (TOKEN_CHARACTERS, 4)).long()

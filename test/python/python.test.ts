@@ -3,13 +3,14 @@ import { existsSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { sampleText } from '../../bench/udhr.js';
-import { embedCorpus } from '../../corpus/index.js';
+import { decodeCorpus, embedCorpus } from '../../corpus/index.js';
 import { SEPARATORS, tokenize, Tokun } from '../../index.js';
 import { packageFile } from '../../io/package-files.js';
-import { jsonl, records } from '../support/corpus.js';
+import { collect, jsonl, records } from '../support/corpus.js';
 import { scratchFolder } from '../support/scratch.js';
 import { anyString, AWKWARD, wordyText } from '../support/texts.js';
 import { execute, need, onlyInCi } from '../support/tools.js';
+import { CHATS } from './chats.js';
 
 const PYTHON = packageFile('.cache/venv-torch/bin/python');
 const ALIGNS = ['fixed', 'words'] as const;
@@ -40,11 +41,21 @@ async function writeFixtures(tokun: Tokun) {
   writeFileSync(path('vectors.json'), JSON.stringify({ separators: SEPARATORS, vectors }));
 }
 
+async function writeChats(tokun: Tokun) {
+  writeFileSync(path('chats.jsonl'), jsonl(CHATS.map((messages) => ({ messages }))));
+  await embedCorpus(tokun, [path('chats.jsonl')], { out: path('chats') });
+  const documents = await collect(decodeCorpus(tokun, path('chats')));
+  const chats = CHATS.map((messages, i) => ({ messages, text: documents[i].text }));
+  writeFileSync(path('chats.json'), JSON.stringify(chats));
+}
+
 test('pytest passes', { timeout: 900_000 }, async (context) => {
   onlyInCi(context);
   need(context, existsSync(PYTHON), 'PyTorch (node scripts/install-torch.js)');
   const tokun = await Tokun.load();
-  await writeFixtures(tokun).finally(() => tokun.dispose());
+  await writeFixtures(tokun)
+    .then(() => writeChats(tokun))
+    .finally(() => tokun.dispose());
   const args = ['-m', 'pytest', '-q', '-c', 'python/pyproject.toml', 'python/tokun_torch', 'test/python'];
   const env = { ...process.env, OMP_NUM_THREADS: '1', TOKUN_FIXTURES: path() };
   const result = await execute(PYTHON, args, { cwd: packageFile('.'), env }).catch((error) => error);

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from corpora import ROOT
+from corpora import ROOT, declaration
 
 
 def shell(script: str, folder: Path) -> str:
@@ -34,12 +34,12 @@ def clone(tmp_path_factory: pytest.TempPathFactory) -> Path:
 
 def test_the_tutorial(clone: Path) -> None:
     install, download, train, write = blocks("language-model.md", "sh")
-    assert "pip install ./python" in install
+    assert 'pip install "./python[hf]"' in install
     shell(download, clone)
     for speech in sorted((clone / "speeches").glob("*.txt"))[5:]:
         speech.unlink()
-    assert "--minutes 10" in train
-    printed = shell(train.replace("--minutes 10", "--minutes 0.1"), clone)
+    assert "--minutes 3" in train
+    printed = shell(train.replace("--minutes 3", "--minutes 0.1"), clone)
     # Guessing among ASCII alone would cost 7 bits.
     assert float(re.findall(r"([\d.]+) bits a character", printed)[-1]) < 4
     assert re.match(r"The people of the United States \S+ \S+ \S+", shell(write, clone))
@@ -47,8 +47,9 @@ def test_the_tutorial(clone: Path) -> None:
 
 def test_the_reference(clone: Path, fixtures: Path) -> None:
     (clone / "shards").symlink_to(fixtures / "words-int8")
-    (clone / "snippets.py").write_text("\n".join(blocks("python.md", "python")))
+    snippets = "\n".join(blocks("python.md", "python"))
+    # The texts are the user's, and the pretrained model has a test of its own.
+    texts = f"texts = {declaration('eng').splitlines()[:16]!r}\n"
+    (clone / "snippets.py").write_text(texts + re.sub(r".*from_backbone.*", "", snippets))
     assert "Une unité lexicale" in shell("python snippets.py", clone)
-    printed = shell("python python/examples/adapt_gpt2.py shards --steps 3", clone)
-    before, after = map(float, re.findall(r"([\d.]+) bits a character", printed))
-    assert after < before
+    assert (clone / "my-llama/model.safetensors").exists()

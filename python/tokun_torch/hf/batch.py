@@ -23,7 +23,11 @@ class Batch:
         ids = input_ids.cpu().numpy().ravel()
         starts = np.arange(0, len(ids) + 1, self.shape[1])
         if attention_mask is not None:
-            if attention_mask.ndim != 2 or len(attention_mask) != len(input_ids) or attention_mask.shape[1] < self.shape[1]:
+            if (
+                attention_mask.ndim != 2
+                or len(attention_mask) != len(input_ids)
+                or attention_mask.shape[1] < self.shape[1]
+            ):
                 raise ValueError(
                     f"attention_mask {list(attention_mask.shape)} must cover input_ids {list(self.shape)}."
                 )
@@ -36,7 +40,9 @@ class Batch:
             starts = np.union1d(starts, np.flatnonzero(position_ids.expand(self.shape).cpu().numpy() == 0))
         data = ids.astype(np.uint8)
         if (data != ids).any():
-            raise ValueError("input_ids must be bytes, from 0 to 255. Use the tokenizer from load_tokenizer().")
+            raise ValueError(
+                "input_ids must be bytes, from 0 to 255. Use the tokenizer from load_tokenizer()."
+            )
         self.texts = [data[start:end].tobytes() for start, end in pairwise(starts.tolist())]
 
     def _pack(self, padded: Tensor) -> Tensor:
@@ -53,7 +59,9 @@ class Batch:
     def next_labels(self, labels: Tensor) -> Tensor:
         """The label that each place predicts. It is -100 at padding and at the last byte of a text."""
         if labels.shape != self.shape:
-            raise ValueError(f"labels {list(labels.shape)} must have the shape of input_ids {list(self.shape)}.")
+            raise ValueError(
+                f"labels {list(labels.shape)} must have the shape of input_ids {list(self.shape)}."
+            )
         following = self._pack(labels).roll(-1)
         ends = np.cumsum([len(text) for text in self.texts if text], dtype=np.int64)
         following[torch.from_numpy(ends - 1)] = -100

@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from typing import NoReturn
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -59,7 +59,7 @@ class SeparateMemory:
     """A cache for each row, for a backbone with a recurrent state, which padding would change."""
 
     def __init__(self, rows: int) -> None:
-        self.caches = [None] * rows
+        self.caches: list[Any] = [None] * rows
 
     def advance(self, backbone: PreTrainedModel, inputs: list[Tensor]) -> Tensor:
         """As `JointMemory.advance`."""
@@ -114,6 +114,3 @@ class TokunCache:
         self.records = [self.records[row] for row in rows]
         if self.contexts is not None:
             self.contexts = self.contexts[rows]
-
-    def crop(self, tokens_to_remove: int) -> NoReturn:
-        raise NotImplementedError("A tokun model cannot take bytes back from its cache.")

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 from transformers import GenerationConfig, GenerationMixin, LogitsProcessorList
+from transformers.generation import GenerationMode
 from transformers.modeling_outputs import CausalLMOutputWithPast
 from transformers.utils import can_return_tuple
 
@@ -28,7 +29,7 @@ class TokunForCausalLM(TokunPreTrainedModel, GenerationMixin):
     def __init__(self, config: TokunConfig) -> None:
         if not config.has_decoder:
             raise ValueError(
-                f"The backbone must be a decoder: this {config.backbone.model_type} would see what it predicts."
+                f"This {config.backbone.model_type} is no decoder, so it would see what it predicts."
             )
         super().__init__(config)
         self.model = TokunModel(config)
@@ -65,6 +66,15 @@ class TokunForCausalLM(TokunPreTrainedModel, GenerationMixin):
     @classmethod
     def _supports_default_dynamic_cache(cls) -> bool:
         return False
+
+    def _validate_generation_mode(
+        self, generation_mode: GenerationMode, *arguments: Any, **options: Any
+    ) -> None:
+        if generation_mode == GenerationMode.ASSISTED_GENERATION:
+            raise ValueError(
+                "A tokun model cannot do assisted generation, which takes bytes back from a cache."
+            )
+        super()._validate_generation_mode(generation_mode, *arguments, **options)
 
     def prepare_inputs_for_generation(
         self, input_ids: Tensor, next_sequence_length: int | None = None, **kwargs: Any

@@ -30,7 +30,7 @@ class TokunForSequenceClassification(TokunPreTrainedModel):
         labels: Tensor | None = None,
         **options: Any,
     ) -> SequenceClassifierOutput:
-        """`labels` are classes, values or sets of classes, as `config.problem_type` says or their shape does."""
+        """`labels` are classes, values or sets of classes, as in transformers' own classifiers."""
         states = self.model(input_ids, attention_mask, **options).last_hidden_state
         lengths = input_ids.shape[1] if attention_mask is None else attention_mask.sum(1, True).clamp(min=1)
         logits = self.score((states.float().sum(1) / lengths).to(states.dtype))

@@ -2,7 +2,12 @@
 
 from typing import Any, ClassVar
 
-from transformers import MODEL_FOR_CAUSAL_LM_MAPPING, MODEL_FOR_MASKED_LM_MAPPING, AutoConfig, PreTrainedConfig
+from transformers import (
+    MODEL_FOR_CAUSAL_LM_MAPPING,
+    MODEL_FOR_MASKED_LM_MAPPING,
+    AutoConfig,
+    PreTrainedConfig,
+)
 from transformers.configuration_utils import SubConfigSpec
 
 from ..codec import Encoder
@@ -43,9 +48,10 @@ class TokunConfig(PreTrainedConfig):
     eos_token_id: int | list[int] | None = EOS
 
     def __post_init__(self, **options: Any) -> None:
-        if not isinstance(self.backbone, dict | PreTrainedConfig):
+        is_config = isinstance(self.backbone, dict | PreTrainedConfig)
+        if not is_config:
             raise TypeError(
-                f"backbone must be a transformers config, such as LlamaConfig(), not {type(self.backbone).__name__}. "
+                f"backbone must be a transformers config, not {type(self.backbone).__name__}. "
                 "To start from a pretrained model, call from_backbone(name)."
             )
         check_alignment(self.align)
@@ -55,13 +61,17 @@ class TokunConfig(PreTrainedConfig):
         self.encoder_model = Encoder.load(self.encoder_model).model
         super().__post_init__(**options)
         if self.backbone.is_encoder_decoder:
-            raise ValueError(f"A backbone is a decoder or an encoder, and {self.backbone.model_type} is both.")
+            raise ValueError(
+                f"A backbone is a decoder or an encoder, and {self.backbone.model_type} is both."
+            )
 
     @property
     def has_decoder(self) -> bool:
         """Whether the backbone's state at a token depends on no later one."""
         backbone = self.backbone
-        if getattr(backbone, "use_bidirectional_attention", False) or not getattr(backbone, "is_causal", True):
+        if getattr(backbone, "use_bidirectional_attention", False) or not getattr(
+            backbone, "is_causal", True
+        ):
             return False
         if type(backbone) in MODEL_FOR_MASKED_LM_MAPPING:
             return bool(getattr(backbone, "is_decoder", False))

@@ -45,7 +45,7 @@ def hedge(record: Record, data: bytes, logits: Tensor) -> tuple[Tensor, Record]:
         return logits, after
 
     places = np.flatnonzero(regret > _REGRETS[0])
-    ends = places + len(record.recent) + 1
+    ends = (places + len(record.recent) + 1).tolist()
     allowed = np.stack([allowed_after(text[max(end - 3, 0) : end]) for end in ends])
     shares = logits.new_tensor(np.interp(regret[places], _REGRETS, (0, _LARGEST_SHARE)))[:, None]
     guesses = logits.new_tensor(allowed / allowed.sum(1, keepdims=True))

@@ -86,10 +86,14 @@ class TokunModel(TokunPreTrainedModel):
         states, cache = self.states(batch, cache, use_cache)
         return BaseModelOutputWithPast(last_hidden_state=batch.unpack(states), cache=cache)
 
-    def states(self, batch: Batch, cache: TokunCache | None, use_cache: bool | None) -> tuple[Tensor, TokunCache | None]:
+    def states(
+        self, batch: Batch, cache: TokunCache | None, use_cache: bool | None
+    ) -> tuple[Tensor, TokunCache | None]:
         """A row for each byte of the batch's texts, and the cache after them."""
         if self.head is None:
             return self._token_states(batch), None
+        if not isinstance(cache, TokunCache | None):
+            raise ValueError(f"A tokun model makes its own cache, and cannot use a {type(cache).__name__}.")
         if use_cache and cache is None:
             cache = TokunCache(self.backbone, len(batch.texts))
         return self._byte_states(batch, self.head, cache), cache
@@ -143,7 +147,9 @@ class TokunModel(TokunPreTrainedModel):
         backbone = self.backbone.config
         limit = getattr(backbone, "max_position_embeddings", None)
         if limit and tokens > limit and not hasattr(backbone, "rope_parameters"):
-            raise ValueError(f"A text has {tokens} of tokun's tokens, and the backbone has {limit} positions.")
+            raise ValueError(
+                f"A text has {tokens} of tokun's tokens, and the backbone has {limit} positions."
+            )
 
 
 def _without_vocabulary(backbone: PreTrainedModel) -> PreTrainedModel:

@@ -42,7 +42,7 @@ def allowed_after(text: bytes) -> NDArray[np.bool_]:
 
 
 def whole_characters(data: bytes) -> str:
-    """The text in `data`, which may stop inside a character, and then be padded. Raises UnicodeDecodeError."""
+    """The text in `data`, which may stop inside a character and be padded. Raises UnicodeDecodeError."""
     unpadded = data.rstrip(b"\0")
     text, used = codecs.utf_8_decode(unpadded, "strict", False)
     rest = unpadded[used:]

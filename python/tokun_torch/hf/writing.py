@@ -25,7 +25,7 @@ class ValidUtf8(LogitsProcessor):
 
     def _fit(self, scores: Tensor, room: int) -> Tensor:
         """Where the model wants a character that has no room, it ends the text rather than write another."""
-        too_long = torch.from_numpy(CHARACTER_BYTES > room).to(scores.device)
+        too_long = torch.from_numpy(room < CHARACTER_BYTES).to(scores.device)
         if self.end is not None:
             ending = scores[:, self.end]
             wanted = scores[:, too_long].logsumexp(-1)
