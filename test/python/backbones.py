@@ -15,6 +15,13 @@ BACKBONES = {
     "recurrent": lambda: hf.MambaConfig(hidden_size=16, num_hidden_layers=1, initializer_range=0.3),
 }
 DECODERS = [name for name in BACKBONES if name != "bert"]
+ODD_DECODERS = {
+    "gpt_neox": lambda: hf.GPTNeoXConfig(**SIZES, intermediate_size=16),
+    "narrow opt": lambda: hf.OPTConfig(**SIZES, ffn_dim=16, word_embed_proj_dim=8),
+    "roberta": lambda: hf.RobertaConfig(**SIZES, intermediate_size=16, is_decoder=True),
+    "rwkv": lambda: hf.RwkvConfig(hidden_size=16, num_hidden_layers=2),
+    "hybrid": lambda: hf.Lfm2Config(**LLAMA, layer_types=["conv", "full_attention"]),
+}
 ALIGNS = ["fixed", "words"]
 TEXTS = [
     "Everyone has the right to life, liberty and security of person.",
@@ -26,7 +33,7 @@ TEXTS = [
 
 def tiny_config(backbone="llama", align="words", **settings):
     sizes = {"head_size": 32, "head_rows": 4096, "word_rows": 512, "row_size": 16}
-    return TokunConfig(backbone=BACKBONES[backbone](), align=align, **sizes, **settings)
+    return TokunConfig(backbone=(BACKBONES | ODD_DECODERS)[backbone](), align=align, **sizes, **settings)
 
 
 def tiny_model(backbone="llama", align="words"):

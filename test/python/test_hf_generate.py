@@ -8,7 +8,7 @@ from torch.testing import assert_close
 from tokun_torch import tokenize
 from tokun_torch.hf import load_tokenizer
 
-from backbones import ALIGNS, DECODERS, TEXTS, tiny_model
+from backbones import ALIGNS, DECODERS, ODD_DECODERS, TEXTS, tiny_model
 
 TOKENIZER = load_tokenizer(padding_side="left")
 PROMPTS = TOKENIZER(["The Governm", *TEXTS[1:]], padding=True, return_tensors="pt")
@@ -37,6 +37,11 @@ def test_the_cache_changes_nothing(backbone, align, way):
     cached, plain = (generate(model, use_cache=use, **settings) for use in (True, False))
     assert torch.equal(cached.sequences, plain.sequences)
     assert_close(cached.logits, plain.logits, atol=2e-3, rtol=0)
+
+
+@pytest.mark.parametrize("backbone", ODD_DECODERS)
+def test_the_cache_changes_nothing_in_odd_decoders(backbone):
+    test_the_cache_changes_nothing(backbone, "words", "beams")
 
 
 @pytest.mark.parametrize("align", ALIGNS)

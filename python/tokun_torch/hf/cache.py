@@ -30,16 +30,19 @@ class JointMemory:
         counts = [len(row) for row in inputs]
         embeds = pad_sequence(inputs, batch_first=True)
         past = self.cache.get_seq_length()
-        padding = {}
-        if min(self.lengths) < past or min(counts) < max(counts):
-            before = torch.tensor(self.lengths, device=embeds.device)[:, None]
-            after = before + before.new_tensor(counts)[:, None]
-            positions = torch.arange(-past, max(counts), device=embeds.device) + before
-            padding["attention_mask"] = ((positions >= 0) & (positions < after)).long()
-            padding["position_ids"] = positions[:, past:].minimum(after - 1)
-        states = backbone(inputs_embeds=embeds, cache=self.cache, use_cache=True, **padding).last_hidden_state
+        is_padded = min(self.lengths) < past or min(counts) < max(counts)
+        before = torch.tensor(self.lengths, device=embeds.device)[:, None]
+        after = before + before.new_tensor(counts)[:, None]
+        positions = torch.arange(-past, max(counts), device=embeds.device) + before
+        states = backbone(
+            inputs_embeds=embeds,
+            attention_mask=((positions >= 0) & (positions < after)).long() if is_padded else None,
+            position_ids=positions[:, past:].minimum(after - 1),
+            cache=self.cache,
+            use_cache=True,
+        ).last_hidden_state
         self.lengths = [length + count for length, count in zip(self.lengths, counts, strict=True)]
-        if padding:
+        if is_padded:
             self._close_gaps([past + count for count in counts])
         return states
 
@@ -56,9 +59,11 @@ class JointMemory:
 
 
 class SeparateMemory:
-    """A cache for each row, for a backbone with a recurrent state, which padding would change."""
+    """A cache for each row, for a backbone that padding would change, such as one with a recurrent state."""
 
-    def __init__(self, rows: int) -> None:
+    def __init__(self, rows: int, name: str) -> None:
+        self.name = name
+        """What the backbone calls its cache."""
         self.caches: list[Any] = [None] * rows
 
     def advance(self, backbone: PreTrainedModel, inputs: list[Tensor]) -> Tensor:
@@ -68,8 +73,8 @@ class SeparateMemory:
             parts = [embeds[:0]]
             # Some can go on from a state only a token at a time.
             for step in [embeds] if self.caches[row] is None else embeds[:, None]:
-                output = backbone(inputs_embeds=step[None], cache=self.caches[row], use_cache=True)
-                self.caches[row] = output.cache
+                output = backbone(inputs_embeds=step[None], use_cache=True, **{self.name: self.caches[row]})
+                self.caches[row] = output[self.name]
                 parts.append(output.last_hidden_state[0])
             states.append(torch.cat(parts))
         return pad_sequence(states, batch_first=True)
@@ -82,10 +87,17 @@ class SeparateMemory:
         self.caches = caches
 
 
-def _has_only_attention(backbone: PreTrainedModel) -> bool:
+def _memory_for(backbone: PreTrainedModel, rows: int) -> JointMemory | SeparateMemory:
+    arguments = inspect.signature(backbone.forward).parameters
+    if "cache" not in arguments:
+        if "state" not in arguments:
+            raise ValueError(f"{backbone.config.model_type} has no cache, so pass use_cache=False.")
+        return SeparateMemory(rows, "state")
     layers = DynamicCache(config=backbone.config).layers
-    is_plain = all(type(layer) in (DynamicLayer, DynamicSlidingWindowLayer) for layer in layers)
-    return is_plain and "position_ids" in inspect.signature(backbone.forward).parameters
+    has_only_attention = all(type(layer) in (DynamicLayer, DynamicSlidingWindowLayer) for layer in layers)
+    if has_only_attention and "position_ids" in arguments:
+        return JointMemory(rows)
+    return SeparateMemory(rows, "cache")
 
 
 class TokunCache:
@@ -95,7 +107,7 @@ class TokunCache:
     is_croppable = False
 
     def __init__(self, backbone: PreTrainedModel, rows: int) -> None:
-        self.memory = JointMemory(rows) if _has_only_attention(backbone) else SeparateMemory(rows)
+        self.memory = _memory_for(backbone, rows)
         self.tails = [Tail()] * rows
         self.records = [Record()] * rows
         self.contexts: Tensor | None = None

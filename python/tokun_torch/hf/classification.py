@@ -19,7 +19,7 @@ class TokunForSequenceClassification(TokunPreTrainedModel):
     def __init__(self, config: TokunConfig) -> None:
         super().__init__(config)
         self.model = TokunModel(config, add_head=False)
-        self.score = nn.Linear(config.backbone.hidden_size, config.num_labels)
+        self.score = nn.Linear(config.state_size, config.num_labels)
         self.post_init()
 
     @can_return_tuple

@@ -14,6 +14,8 @@ from ..codec import Encoder
 from ..text import Alignment, check_alignment
 from .utf8 import BOS, EOS, PAD
 
+_SEE_BOTH_WAYS = ("bert-generation", "cpmant", "xlnet")  # although transformers lists them as causal
+
 
 class TokunConfig(PreTrainedConfig):
     """A `backbone`, which is any transformers config, and the layers that tokun puts around it.
@@ -73,6 +75,16 @@ class TokunConfig(PreTrainedConfig):
             backbone, "is_causal", True
         ):
             return False
-        if type(backbone) in MODEL_FOR_MASKED_LM_MAPPING:
+        if type(backbone) in MODEL_FOR_MASKED_LM_MAPPING or backbone.model_type in _SEE_BOTH_WAYS:
             return bool(getattr(backbone, "is_decoder", False))
-        return type(backbone) in MODEL_FOR_CAUSAL_LM_MAPPING and getattr(backbone, "is_decoder", True)
+        return type(backbone) in MODEL_FOR_CAUSAL_LM_MAPPING
+
+    @property
+    def state_size(self) -> int:
+        """The width of the backbone's outputs. OPT's may be less than its own."""
+        return getattr(self.backbone, "word_embed_proj_dim", None) or self.backbone.hidden_size
+
+    @property
+    def input_size(self) -> int:
+        """The width of the backbone's inputs. ALBERT's and ELECTRA's may be less than their own."""
+        return getattr(self.backbone, "embedding_size", None) or self.state_size

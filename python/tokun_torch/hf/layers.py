@@ -32,7 +32,7 @@ class Reader(nn.Module):
     def __init__(self, config: TokunConfig) -> None:
         super().__init__()
         self.table = nn.EmbeddingBag(config.word_rows, config.row_size, mode="sum")
-        self.project = nn.Linear(DIM + config.row_size, config.backbone.hidden_size)
+        self.project = nn.Linear(DIM + config.row_size, config.input_size)
 
     def forward(self, tokens: list[str], words: list[list[int]]) -> Tensor:
         """`[tokens, width]`, given the hashes of each token's words."""
@@ -60,7 +60,7 @@ class ByteHead(nn.Module):
     def __init__(self, config: TokunConfig) -> None:
         super().__init__()
         self.table = nn.EmbeddingBag(config.head_rows, config.row_size, mode="sum")
-        self.from_state = nn.Linear(config.backbone.hidden_size, 2 * config.head_size)
+        self.from_state = nn.Linear(config.state_size, 2 * config.head_size)
         self.from_text = nn.Linear(config.row_size, 2 * config.head_size, bias=False)
 
     def forward(self, contexts: Tensor, hashes: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """The model that the others build on: bytes in, and a state for each byte out."""
 
+import inspect
 from typing import Any, TypeVar
 
 import numpy as np
@@ -68,6 +69,9 @@ class TokunModel(TokunPreTrainedModel):
         self.reader = Reader(config)
         self.backbone = _without_vocabulary(AutoModel.from_config(config.backbone))
         self.head = ByteHead(config) if add_head and config.has_decoder else None
+        # The cache counts positions from 0, which not every decoder does by itself.
+        takes_positions = "position_ids" in inspect.signature(self.backbone.forward).parameters
+        self._gives_positions = takes_positions and config.has_decoder
         self.post_init()
 
     @can_return_tuple
@@ -141,12 +145,14 @@ class TokunModel(TokunPreTrainedModel):
     def _run(self, inputs: list[Tensor], **options: Tensor) -> Tensor:
         """Texts are padded on the right, where a decoder needs no mask."""
         embeds = pad_sequence(inputs, batch_first=True)
+        if self._gives_positions:
+            options["position_ids"] = torch.arange(embeds.shape[1], device=embeds.device)[None]
         return self.backbone(inputs_embeds=embeds, use_cache=False, **options).last_hidden_state
 
     def _check_length(self, tokens: int) -> None:
         backbone = self.backbone.config
-        limit = getattr(backbone, "max_position_embeddings", None)
-        if limit and tokens > limit and not hasattr(backbone, "rope_parameters"):
+        limit = getattr(backbone, "max_position_embeddings", None) or 0
+        if 0 < limit < tokens and not hasattr(backbone, "rope_parameters"):
             raise ValueError(
                 f"A text has {tokens} of tokun's tokens, and the backbone has {limit} positions."
             )
