@@ -33,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=Path("my-model"), help="the folder to save it in")
-    parser.add_argument("--minutes", type=float, default=10, help="of CPU time, on one core")
+    parser.add_argument("--minutes", type=float, default=3, help="of CPU time, on one core")
     parser.add_argument("--align", choices=["words", "fixed"], default="words")
     args = parser.parse_args()
     if not args.minutes > 0:
