@@ -55,14 +55,32 @@ export default defineConfig(
       ],
       // `async` is how hooks tell Fastify that they take no callback, and how a throw becomes a rejection.
       '@typescript-eslint/require-await': 'off',
+      'no-nested-ternary': 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]',
+          message: 'Declare one value to a line.',
+        },
+      ],
     },
   },
   { files: ['**/*.ts'], plugins: { tokun: { rules: { noCircles } } }, rules: { 'tokun/noCircles': 'error' } },
   ...['io', 'model', 'engines', 'training'].map((layer) => forbid([`${layer}/**`], above(layer))),
-  forbid(['pipeline/**'], above('pipeline'), TFJS, '^node:(fs|net|http|child_process)'),
+  // These two run in any JavaScript runtime.
+  forbid(['pipeline/**'], '^(?!\\./)'),
+  forbid(['client/**'], '^(?!\\./|\\.\\./pipeline/)'),
+  {
+    files: ['pipeline/**', 'client/**'],
+    rules: { 'no-restricted-globals': ['error', 'Buffer', 'process', 'require', 'setImmediate'] },
+  },
   forbid(['library/**'], above('library'), TFJS),
   forbid(['index.ts', 'layers.ts'], above('index')),
   forbid(['corpus/**'], above('corpus'), INNER, TFJS),
+  {
+    ...forbid(['corpus/**'], above('corpus'), INNER, TFJS, '^node:fs'),
+    ignores: ['corpus/{storage,scratch}/**'],
+  },
   forbid(['server/**'], above('server'), folders('corpus'), INNER, TFJS),
   forbid(['examples/**'], '^\\.\\./'),
 );

@@ -1,6 +1,5 @@
 // Compares a corpus with the inputs that it was made from, a document at a time.
 import { createHash } from 'node:crypto';
-import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { Tokun } from '../index.js';
@@ -8,12 +7,17 @@ import { TokunError } from '../pipeline/errors.js';
 import { signalOption, validate } from '../io/validate.js';
 import { decodeParts, parseId } from './decode.js';
 import { chooseTaskBytes, rulesOf } from './plan.js';
+import { editionOf } from './read/editions.js';
 import { readPiece } from './read/entries.js';
-import { findFiles, sourceOf, STDIN, type Source } from './read/find-files.js';
-import { surveySource, type Contents } from './read/source.js';
-import { Folder } from './store/folder.js';
-import { Lease } from './store/lease.js';
+import type { SurveyRules } from './read/input.js';
+import { findFiles, sourceOf, STDIN, type Commits, type Source } from './read/find-files.js';
+import { surveySources, type Contents, type Scratch } from './read/source.js';
+import type { Lease } from './scratch/lease.js';
+import { disk } from './storage/disk.js';
+import type { Folder } from './store/folder.js';
 import { readManifest, type Manifest } from './store/manifest.js';
+import { openFolder } from './store/open-folder.js';
+import { nothingKept } from './store/shard-writer.js';
 
 export interface CorpusDifference {
   /** The document's place in the corpus, from 0. For one that is missing, the place that it should have. */
@@ -57,17 +61,20 @@ export async function* compareCorpus(
 ): AsyncGenerator<CorpusDifference, void> {
   const { inputs, signal } = validate(compareOptions, options, 'options');
   const manifest = await readManifest(folder);
-  const originals = readInputs(new Folder(folder), manifest, inputs, signal);
+  const originals = readInputs(openFolder(folder), manifest, inputs, signal);
   let index = 0;
   const difference = (
     { input, line, id }: Digest,
     problem: CorpusDifference['problem'],
   ): CorpusDifference => ({
-    ...{ index, ...(id !== undefined && { id: parseId(id) }) },
-    ...{ source: manifest.inputs[input].name, line, problem },
+    index,
+    ...(id !== undefined && { id: parseId(id) }),
+    source: manifest.inputs[input].name,
+    line,
+    problem,
   });
   // tokun 0.1 skipped some records that can now be read.
-  const mayLack = rulesOf(manifest).legacy && manifest.skipped > 0;
+  const mayLack = !editionOf(rulesOf(manifest)).readsLists && manifest.skipped > 0;
 
   try {
     let original = (await originals.next()).value;
@@ -98,47 +105,42 @@ async function* readStored(tokun: Tokun, folder: string, signal?: AbortSignal): 
     for (const { text, end } of parts) {
       hash.update(text, 'utf16le');
       if (!end) continue;
+      hash.update(end.kept ?? '');
       yield { input: end.input, line: end.line, id: end.id, hash: hash.digest('base64') };
       hash = createHash('sha256');
     }
   }
 }
 
-/** Archives and streams are copied, one at a time, into the corpus's work folder. */
+/** Archives and streams are copied, one at a time, into scratch space. */
 async function* readInputs(
   folder: Folder,
   manifest: Manifest,
   given: readonly string[] | undefined,
   signal?: AbortSignal,
 ): AsyncGenerator<Digest, void> {
-  const { tokenCharacters, align, inputs } = manifest;
+  const { tokenCharacters, align, inputs, commits } = manifest;
   const named = new Map<string, Source>();
   for (const { archive, name } of given ? [] : inputs) {
-    if (!named.has(archive ?? name)) named.set(archive ?? name, await findSource(archive ?? name));
+    if (!named.has(archive ?? name)) named.set(archive ?? name, await findSource(archive ?? name, commits));
   }
-  const moved = given && (await findFiles(given, folder.path, rulesOf(manifest))).sources;
+  const moved = given && (await findFiles(given, folder.path, rulesOf(manifest), commits)).sources;
   const taskBytes = chooseTaskBytes(moved ?? [...named.values()], manifest.options);
   const rules = { ...rulesOf(manifest), taskBytes, tokenCharacters, align, skipErrors: true };
 
   let lease: Lease | undefined;
   const copies: string[] = [];
   const newFile = async (): Promise<string> => {
-    lease ??= await Lease.take(folder.leases, `compare-${process.pid}`, signal);
-    return copies[copies.push(join(lease.folder, `copy-${copies.length}`)) - 1];
+    lease ??= await folder.lease(`compare-${process.pid}`, signal);
+    const path = join(lease.folder, `copy-${copies.length}`);
+    copies.push(path);
+    return path;
   };
   try {
     for (let number = 0; number < inputs.length;) {
       const source = moved ? moved.shift() : named.get(inputs[number].archive ?? inputs[number].name);
       if (!source) throw mismatch(`\`inputs\` lacks ${JSON.stringify(inputs[number].name)}.`);
-      const found = await surveySource(source, rules, {
-        newFile,
-        onRead: () => signal?.throwIfAborted(),
-      }).catch((error: TokunError): Contents => {
-        // The run could read it, so it is another file.
-        throw error.code === 'missing_field' || error.code === 'invalid_text_encoding'
-          ? changed(source)
-          : error;
-      });
+      const found = await surveyAgain(source, rules, { newFile, onRead: () => signal?.throwIfAborted() });
       const isSame = found.inputs.every(({ input }, i) => input.sha256 === inputs.at(number + i)?.sha256);
       if (!isSame || (!moved && found.inputs.length === 0)) throw changed(source);
       for (const { input, pieces } of found.inputs) {
@@ -150,13 +152,14 @@ async function* readInputs(
               for (const part of typeof entry.text === 'string' ? [entry.text] : entry.text) {
                 hash.update(part, 'utf16le');
               }
+              hash.update(entry.kept ?? nothingKept(rules.keep) ?? '');
               yield { input: number, line: entry.line, id: entry.id, hash: hash.digest('base64') };
             }
           }
         }
         number++;
       }
-      for (const copy of copies.splice(0)) await rm(copy, { force: true });
+      for (const copy of copies.splice(0)) await disk.remove(copy);
     }
     if (moved?.length) throw mismatch(`The corpus was not made from ${JSON.stringify(moved[0].name)}.`);
   } finally {
@@ -165,8 +168,19 @@ async function* readInputs(
   }
 }
 
-function findSource(name: string): Promise<Source> {
-  return sourceOf(name).catch((error: TokunError) => {
+async function surveyAgain(source: Source, rules: SurveyRules, scratch: Scratch): Promise<Contents> {
+  try {
+    for await (const contents of surveySources([source], rules, scratch)) return contents;
+  } catch (error) {
+    // The run could read it, so it is another file.
+    const { code } = error as TokunError;
+    if (code !== 'missing_field' && code !== 'invalid_text_encoding') throw error;
+  }
+  throw changed(source);
+}
+
+function findSource(name: string, commits?: Commits): Promise<Source> {
+  return sourceOf(name, commits).catch((error: TokunError) => {
     const advice =
       'Run this in the folder that the corpus was embedded from, or give each input as `inputs`.';
     throw new TokunError('file_error', `${error.message} ${advice}`, null, { cause: error });

@@ -1,8 +1,5 @@
-import { statfs } from 'node:fs/promises';
 import { z } from 'zod';
 import type { Tokun, TokunInfo } from '../index.js';
-import { charsetName } from '../io/charset.js';
-import { bytesPerValue } from '../pipeline/dtypes.js';
 import { DIM } from '../pipeline/embeddings.js';
 import { TokunError } from '../pipeline/errors.js';
 import { formatBytes } from '../io/sizes.js';
@@ -11,13 +8,26 @@ import { signalOption, validate } from '../io/validate.js';
 import { trackProgress, type CorpusEvent } from './run/events.js';
 import { finishRun } from './run/finish-run.js';
 import { openRun } from './run/open-run.js';
-import { corpusOptions, readOptions, type CorpusSettings } from './options.js';
-import { CORPUS_FORMATS, estimate, READER, rulesOf, type CorpusSpec, type Task } from './plan.js';
-import { findFiles, STDIN } from './read/find-files.js';
-import { namedFields } from './read/input.js';
+import {
+  corpusOptions,
+  inputsOption,
+  readOptionsOf,
+  redisOption,
+  refuseSettings,
+  type CorpusSettings,
+  type ReadOptions,
+  type WorkerOptions,
+} from './options.js';
+import { CORPUS_FORMATS, outputBytes, rulesOf, type CorpusSpec, type Task } from './plan.js';
+import { LATEST_READER } from './read/editions.js';
+import { findFiles } from './read/find-files.js';
+import { NOT_DATA, type Omission } from './read/layouts/table.js';
 import { runTasks } from './run/run-tasks.js';
-import { Folder } from './store/folder.js';
+import { checkSigns, type CorpusSign } from './signs/corpus-signs.js';
+import { isRemote } from './storage/storage-of.js';
+import type { Folder } from './store/folder.js';
 import { findManifest, type Manifest } from './store/manifest.js';
+import { openFolder } from './store/open-folder.js';
 import { writeFailure } from './store/write-failure.js';
 import type { Run } from './run/task.js';
 import { checkPresent } from './verify.js';
@@ -29,7 +39,7 @@ export type CorpusOptions = z.input<typeof corpusOptions> & {
 };
 
 const embedArguments = corpusOptions.extend({
-  inputs: z.array(z.string()).min(1, 'must name at least one file'),
+  inputs: inputsOption,
   signal: signalOption,
   onEvent: z
     .custom<CorpusOptions['onEvent']>((value) => typeof value === 'function', 'must be a function')
@@ -37,7 +47,7 @@ const embedArguments = corpusOptions.extend({
 });
 
 /**
- * Embeds files, folders, globs or `-` for stdin into shards, or carries on where the same call left off.
+ * Embeds files, folders, globs, URLs or `-` for stdin into shards, or carries on where the same call left off.
  * Gives the manifest, or undefined if this rank is done and others are not. Throws if there are no documents.
  *
  * @example
@@ -50,43 +60,71 @@ export async function embedCorpus(
 ): Promise<Manifest | undefined> {
   const settings = validate(embedArguments, { ...options, inputs }, 'options');
   const { rank = 0, worldSize = 1, skipErrors, signal, onEvent = () => undefined } = settings;
-  checkSettings(settings, inputs);
-  const folder = new Folder(settings.out);
-  // Opening the run reports a folder that cannot be read. The plan goes once there is a manifest, so it is read first.
-  const begun =
-    (await folder.readPlan().catch(() => undefined)) ??
-    (await findManifest(folder.path).catch(() => undefined));
+  checkRanks(settings);
+  const reading = readOptionsOf(settings, inputs);
+  const folder = openFolder(settings.out);
+  const begun = await specBegun(folder);
   const tokun = await modelFor(loaded, begun?.model);
-  const spec = specOf(tokun.info, settings, await isLegacy(folder, begun));
-  const { sources, leftOut } = await findFiles(inputs, settings.out, rulesOf(spec));
+  const spec = specOf(tokun.info, settings, reading, await readerFor(folder, begun));
+  // A dataset on the Hub is read at the commit that the run began with, unless a record of that has to be mended.
+  const pinned = begun?.commits && (await folder.stoppedBy()) === undefined ? begun.commits : undefined;
+  const { sources, leftOut, commits } = await findFiles(inputs, settings.out, rulesOf(spec), pinned);
+  if (Object.keys(commits).length > 0) spec.commits = commits;
   const { redis } = settings;
   const queue = redis ? { redis, ...(await import('./queue/dispatch.js')) } : undefined;
   try {
     const planned = new AbortController();
     const onRequest = (helpers: number): void =>
       queue?.inviteWorkers(folder, helpers, queue.redis, planned.signal);
-    const opened = await openRun(folder, spec, sources, { skipErrors, signal, onEvent, onRequest }).finally(
-      () => planned.abort(),
-    );
+    const onSigns = (signs: CorpusSign[]): void => void checkSigns(signs, settings);
+    const planning = { skipErrors, signal, onEvent, onSigns, onRequest };
+    const opened = await openRun(folder, spec, sources, planning).finally(() => planned.abort());
     if ('shards' in opened) return await checkPresent(folder.name, opened);
 
     const run = { tokun, folder, plan: opened, signal };
     const left = await folder.unfinished(opened.tasks);
-    await announce(run, left, leftOut, settings.skipDiskCheck, onEvent);
+    await announce(run, left, leftOut, settings, onEvent);
     const mine = left.filter(({ number }) => number % worldSize === rank);
     const tracker = trackProgress(mine, onEvent);
     try {
       await (queue ? queue.dispatchTasks(run, mine, tracker, queue.redis) : runTasks(run, mine, tracker));
     } catch (error) {
       // Another run may have finished the folder, and cleared the work from under this one.
-      if (signal?.aborted || !(await folder.isFinished())) throw error;
+      if (signal?.aborted || !(await folder.isFinished().catch(() => false))) throw error;
     }
-    return await finishRun(run);
+    const manifest = await finishRun(run);
+    if (manifest || worldSize > 1) return manifest;
+    throw new TokunError(
+      'file_error',
+      `${JSON.stringify(folder.name)} lost a shard during the run. Run the same command to make it again.`,
+    );
   } catch (error) {
     throw writeFailure(folder, error);
   } finally {
-    await folder.leave();
+    await folder.leave().catch(() => undefined); // it must not hide the run's own error
   }
+}
+
+/**
+ * Does the tasks that `embedCorpus` queues on Redis, until `signal` aborts. Rejects if they need other weights.
+ *
+ * @example
+ * await runCorpusWorker(tokun, { redis: 'redis://127.0.0.1:6379', signal: stop.signal });
+ */
+export async function runCorpusWorker(tokun: Tokun, options: WorkerOptions): Promise<void> {
+  validate(z.object({ redis: redisOption }), options, 'options');
+  const { serveQueue } = await import('./queue/worker.js');
+  await serveQueue(tokun, options);
+}
+
+/** The plan goes once there is a manifest, so it is read first. */
+async function specBegun(folder: Folder): Promise<CorpusSpec | undefined> {
+  // Opening the run reports a local folder that cannot be read, and in better words.
+  const unlessLocal = (error: unknown): undefined => {
+    if (isRemote(folder.path)) throw error;
+    return undefined;
+  };
+  return (await folder.readPlan().catch(unlessLocal)) ?? (await findManifest(folder.path).catch(unlessLocal));
 }
 
 /** Unless weights were asked for, a folder that other shipped weights began goes on with those. */
@@ -95,44 +133,30 @@ async function modelFor(tokun: Tokun, begunWith: string | undefined): Promise<To
   return known ? tokun.forModel(known.model) : tokun;
 }
 
-/** What tokun 0.1 began goes on by its rules, unless a bad record stopped it before it had made anything. */
-async function isLegacy(folder: Folder, begun: CorpusSpec | undefined): Promise<boolean> {
-  if (!begun || begun.reader !== undefined) return false;
-  return (await folder.stoppedBy()) === undefined || (await folder.contents()).length > 0;
+/** A run goes on by the rules that began it, unless a bad record stopped it before it had made anything. */
+async function readerFor(folder: Folder, begun: CorpusSpec | undefined): Promise<CorpusSpec['reader']> {
+  if (!begun) return LATEST_READER;
+  const isStopped = (await folder.stoppedBy()) !== undefined;
+  return isStopped && (await folder.contents()).length === 0 ? LATEST_READER : begun.reader;
 }
 
-function checkSettings(settings: CorpusSettings, inputs: readonly string[]): void {
-  const { rank, worldSize, redis, noHeader, headerRow, literalQuotes, backslashEscapes } = settings;
-  const problem = [
+function checkRanks({ rank, worldSize, redis }: CorpusSettings): void {
+  refuseSettings([
     (rank === undefined) !== (worldSize === undefined) && '`rank` and `worldSize` go together.',
     rank !== undefined && rank >= (worldSize ?? 1) && '`rank` counts from 0, and must be below `worldSize`.',
     rank !== undefined && redis !== undefined && 'Use `rank` or `redis`, not both.',
-    noHeader && headerRow !== undefined && 'Use `noHeader` or `headerRow`, not both.',
-    literalQuotes && backslashEscapes && 'Use `literalQuotes` or `backslashEscapes`, not both.',
-    inputs.filter((name) => name === STDIN).length > 1 && 'Standard input can be read only once.',
-  ].find(Boolean);
-  if (problem) throw new TokunError('invalid_setting', problem);
+  ]);
 }
 
 function specOf(
   { model, int8Scale, tokenCharacters }: TokunInfo,
-  settings: CorpusSettings,
-  legacy: boolean,
+  { dtype, align }: CorpusSettings,
+  options: ReadOptions,
+  reader: CorpusSpec['reader'],
 ): CorpusSpec {
-  const { dtype, encoding, align, field = [] } = settings;
-  // Python's utf-8-sig drops a byte-order mark, as every encoding here does.
-  const charset = encoding && charsetName(encoding.replace(/^(utf[-_]?8)[-_]sig$/i, '$1'));
-  const options = readOptions.parse({
-    ...settings,
-    ...namedFields([field].flat()),
-    encoding: charset,
-    // Off is the same as not given.
-    noHeader: settings.noHeader || undefined,
-    backslashEscapes: settings.backslashEscapes || undefined,
-  });
   const scale = dtype === 'int8' ? int8Scale : undefined;
-  // A worker of tokun 0.1 must refuse a plan that it would read by other rules.
-  const [format, reader] = legacy ? [CORPUS_FORMATS[0], undefined] : ([CORPUS_FORMATS[1], READER] as const);
+  // A worker of tokun 0.1 must refuse a plan that it would read by other rules. One of 0.2 goes by `reader`.
+  const format = CORPUS_FORMATS[reader === undefined ? 0 : 1];
   return { format, model, dim: DIM, dtype, scale, tokenCharacters, ...alignField(align), options, reader };
 }
 
@@ -140,13 +164,20 @@ function specOf(
 async function announce(
   { folder, plan }: Run,
   left: Task[],
-  leftOut: string[],
-  skipDiskCheck: boolean,
+  leftOut: Omission[],
+  settings: CorpusSettings,
   onEvent: (event: CorpusEvent) => void,
 ): Promise<void> {
-  const outputOf = (tasks: Task[]): number => estimate(tasks, 'tokens') * DIM * bytesPerValue(plan.dtype);
-  const { bavail, bsize, blocks } = await statfs(folder.path);
-  const freeBytes = blocks > 0 ? bavail * bsize : Infinity; // some network file systems report nothing
+  const outputOf = (tasks: Task[]): number =>
+    outputBytes(
+      tasks.flatMap(({ pieces }) => pieces),
+      plan.dtype,
+    );
+  const inArchives = (plan.leftOut ?? []).map((each) =>
+    typeof each === 'string' ? { name: each, reason: NOT_DATA } : each,
+  );
+  const omissions = [...leftOut, ...inArchives];
+  const freeBytes = await folder.freeBytes();
   onEvent({
     type: 'planned',
     inputs: plan.inputs.map(({ name, bytes, format, encoding, field, jsonTable }) => ({
@@ -157,13 +188,15 @@ async function announce(
       field,
       ...(jsonTable?.form === 'records' && { recordsKey: jsonTable.members[0].key }),
     })),
-    leftOut: [...leftOut, ...(plan.leftOut ?? [])],
+    leftOut: omissions.map(({ name }) => name),
+    omissions,
+    signs: checkSigns(plan.signs ?? [], settings),
     tasks: plan.tasks.length,
     tasksLeft: left.length,
     outputBytes: outputOf(plan.tasks),
     freeBytes,
   });
-  if (skipDiskCheck || outputOf(left) <= freeBytes) return;
+  if (settings.skipDiskCheck || outputOf(left) <= freeBytes) return;
   throw new TokunError(
     'disk_full',
     `${JSON.stringify(folder.name)} needs about ${formatBytes(outputOf(left))} more, and its disk has ${formatBytes(freeBytes)} free. ` +

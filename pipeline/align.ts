@@ -1,4 +1,4 @@
-// Where tokens end. A cell is the place for one character, counted from a text's first token, padding included.
+// Where tokens end. A place is the room for one character, counted from a text's first token, padding included.
 import { checkChoice, checkOptions } from './arguments.js';
 import { SEPARATORS } from './separators.js';
 
@@ -18,7 +18,8 @@ export function alignOf(options: AlignOptions | undefined): Align {
   return checkChoice(options.align, 'align', ALIGNMENTS);
 }
 
-const ENDS_TOKEN = new Uint8Array(0x10000);
+/** 1 for each UTF-16 unit that is a separator. */
+export const ENDS_TOKEN = new Uint8Array(0x10000);
 for (const separator of SEPARATORS) ENDS_TOKEN[separator.charCodeAt(0)] = 1;
 
 export function isSeparator(codePoint: number): boolean {
@@ -30,23 +31,24 @@ export function alignField(align: Align | undefined): { align?: 'words' } {
   return align === 'words' ? { align } : {};
 }
 
-/** The longest start of a text that leaves the next cell at `room` or before: its UTF-16 units, and that cell. */
+/** Takes characters from `start` on while they fit in `room` places. Gives the UTF-16 index and the place reached. */
 export function fitText(
   text: string,
   room: number,
   tokenCharacters: number,
   align: Align,
-): { units: number; cells: number } {
+  start = 0,
+): { units: number; places: number } {
   const words = align === 'words';
-  let units = 0;
-  let cells = 0;
+  let units = start;
+  let places = 0;
   while (units < text.length) {
     const codePoint = text.codePointAt(units)!;
     const next =
-      words && isSeparator(codePoint) ? cells + tokenCharacters - (cells % tokenCharacters) : cells + 1;
+      words && isSeparator(codePoint) ? places + tokenCharacters - (places % tokenCharacters) : places + 1;
     if (next > room) break;
-    cells = next;
+    places = next;
     units += codePoint > 0xffff ? 2 : 1;
   }
-  return { units, cells };
+  return { units, places };
 }

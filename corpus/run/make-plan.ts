@@ -1,15 +1,21 @@
 // Has every input read once, and makes the plan.
-import { createHash } from 'node:crypto';
-import { rename } from 'node:fs/promises';
 import { chooseTaskBytes, makeTasks, rulesOf, type CorpusSpec, type Plan } from '../plan.js';
+import { LATEST_READER } from '../read/editions.js';
 import type { Source } from '../read/find-files.js';
+import { copyOf } from '../read/source.js';
+import type { Lease } from '../scratch/lease.js';
+import { checkFields, findSigns, type CorpusSign } from '../signs/corpus-signs.js';
 import type { Folder } from '../store/folder.js';
-import type { Lease } from '../store/lease.js';
+import { LocalFolder } from '../store/local-folder.js';
+import { BucketBoard } from './bucket-board.js';
 import type { CorpusEvent } from './events.js';
-import { surveyAll, type SurveyListener } from './surveys.js';
+import { LocalBoard } from './local-board.js';
+import { helpSurvey, requestFor, surveyAll, type SurveyListener } from './surveys.js';
 
 export interface PlanOptions extends Pick<SurveyListener, 'signal' | 'onRequest'> {
   skipErrors: boolean;
+  /** May throw, before there is a plan that the folder would hold to. */
+  onSigns: (signs: CorpusSign[]) => void;
   onEvent: (event: CorpusEvent) => void;
 }
 
@@ -25,38 +31,52 @@ export async function makePlan(
   lease: Lease,
   spec: CorpusSpec,
   sources: Source[],
-  { skipErrors, signal, onEvent, onRequest }: PlanOptions,
+  { skipErrors, signal, onEvent, onSigns, onRequest }: PlanOptions,
 ): Promise<Draft> {
   const taskBytes = chooseTaskBytes(sources, spec.options);
   const { tokenCharacters, align } = spec;
   const rules = { ...rulesOf(spec), taskBytes, skipErrors, tokenCharacters, align };
   const onProgress = (done: number, total: number): void => onEvent({ type: 'planning', done, total });
-  const contents = await surveyAll(folder, lease, sources, rules, { signal, onProgress, onRequest });
+  const request = requestFor(sources, rules, folder.path);
+  const board =
+    folder instanceof LocalFolder
+      ? new LocalBoard(folder, lease.folder, request)
+      : new BucketBoard(folder, request);
+  const contents = await surveyAll(board, { signal, onProgress, onRequest });
 
-  const copies: [from: string, to: string][] = [];
-  for (const { inputs } of contents) {
-    const first = inputs.at(0)?.input;
-    if (first?.stamp !== '') continue;
-    // A copy is named for what it holds, so that planning again never changes one under a run.
-    const members = JSON.stringify(inputs.map(({ input }) => [input.offset, input.sha256]));
-    const kept = folder.inWork(
-      `stream-${first.archive ? createHash('sha256').update(members).digest('hex') : first.sha256}`,
-    );
-    copies.push([first.path, kept]);
-    for (const { input } of inputs) input.path = kept;
-  }
-  const surveyed = contents.flatMap(({ inputs }) => inputs);
-  const inputs = surveyed.map(({ input }) => input);
-  const tasks = makeTasks(
-    spec,
-    inputs,
-    surveyed.map(({ pieces }) => pieces),
-    taskBytes,
+  const examined = contents.flatMap(({ inputs }, i) =>
+    inputs.map((found) => ({ ...found, origin: sources[i].origin ?? sources[i].name })),
   );
+  checkFields(examined, rules);
+  const signs = findSigns(examined, rules);
+  onSigns(signs);
+
+  const copies: { from: string; to: string }[] = [];
+  for (const found of contents) {
+    // A copy is named for what it holds, so that planning again never changes one under a run.
+    const copy = copyOf(found);
+    if (!copy) continue;
+    const kept = folder.inWork(copy.name);
+    if (copy.path !== kept) copies.push({ from: copy.path, to: kept });
+    for (const { input } of found.inputs) input.path = kept;
+  }
+  const inputs = examined.map(({ input }) => input);
+  const pieces = examined.map((found) => found.pieces);
+  const tasks = makeTasks(spec, inputs, pieces, taskBytes);
   const stamps = sources.map(({ path, file }) => ({ path, stamp: file?.stamp ?? '' }));
-  const leftOut = contents.flatMap(({ leftOut }) => leftOut);
+  const omissions = contents.flatMap(({ leftOut }) => leftOut);
+  // A worker of an earlier release must still be able to read the plan of a run that it began.
+  const leftOut = spec.reader === LATEST_READER ? omissions : omissions.map(({ name }) => name);
   return {
-    plan: { ...spec, taskBytes, skipErrors, sources: stamps, leftOut, inputs, tasks },
-    keepCopies: async () => void (await Promise.all(copies.map(([from, to]) => rename(from, to)))),
+    plan: { ...spec, taskBytes, skipErrors, sources: stamps, leftOut, signs, inputs, tasks },
+    async keepCopies() {
+      for (const { from, to } of copies) await folder.storage.putFile(to, from);
+    },
   };
+}
+
+/** Takes a share of the reading that other runs have asked for. `seen` remembers what needs no more help. */
+export function helpPlan(folder: Folder, signal?: AbortSignal, seen = new Set<string>()): Promise<void> {
+  const boards = folder instanceof LocalFolder ? LocalBoard.posted(folder, seen) : BucketBoard.posted(folder);
+  return helpSurvey(boards, signal);
 }

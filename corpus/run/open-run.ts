@@ -1,12 +1,10 @@
 // Decides whether a run may use a folder, and with which plan.
 import { TokunError } from '../../pipeline/errors.js';
-import { makePlan, type PlanOptions } from './make-plan.js';
+import { helpPlan, makePlan, type PlanOptions } from './make-plan.js';
 import type { CorpusSpec, Plan } from '../plan.js';
 import type { Source } from '../read/find-files.js';
-import { isOurs, type Folder } from '../store/folder.js';
-import { Lease, liveLeases } from '../store/lease.js';
+import { isOurs, PLAN_LEASE, type Folder } from '../store/folder.js';
 import { findManifest, type Manifest } from '../store/manifest.js';
-import { helpSurvey, PLAN_LEASE } from './surveys.js';
 
 /** The plan to follow or, if the same run has finished before, its manifest. */
 export async function openRun(
@@ -15,19 +13,20 @@ export async function openRun(
   sources: Source[],
   options: PlanOptions,
 ): Promise<Plan | Manifest> {
-  refuseFiles(
-    folder,
-    (await folder.isFinished()) ? [] : (await folder.contents()).filter((name) => !isOurs(name)),
-  );
+  if (!(await folder.isFinished())) {
+    refuseFiles(
+      folder,
+      (await folder.contents()).filter((name) => !isOurs(name)),
+    );
+    await folder.checkSafe();
+  }
   const helped = new Set<string>();
-  const lease = await Lease.take(folder.leases, PLAN_LEASE, options.signal, async (tries) => {
-    await helpSurvey(folder, options.signal, helped);
+  const lease = await folder.lease(PLAN_LEASE, options.signal, async (tries) => {
+    await helpPlan(folder, options.signal, helped);
     if (tries === 10) options.onEvent({ type: 'waiting', for: 'run' });
   });
   try {
-    const manifest = await findManifest(folder.path);
-    const earlier = manifest ? undefined : await folder.readPlan();
-    if (!manifest && !earlier) refuseFiles(folder, await folder.contents());
+    const { manifest, earlier } = await findBegun(folder);
     const mayMend = earlier && (await folder.stoppedBy()) !== undefined;
     const made = manifest ?? earlier;
     if (made && !mayMend) refuse(folder, otherSpec(made, spec, options.skipErrors));
@@ -44,11 +43,37 @@ export async function openRun(
     }
     await keepCopies();
     const chosen = earlier && !difference ? relocated(earlier, plan) : plan;
-    await folder.writePlan(lease, chosen);
-    return chosen;
+    const isWritten = await folder.writePlan(lease, chosen, !earlier);
+    if (isWritten && !(await folder.isFinished())) return chosen;
+    return await followRival(folder, plan);
   } finally {
     await lease.release();
   }
+}
+
+/** Throws if the folder has files, and neither a manifest nor a plan. */
+async function findBegun(folder: Folder): Promise<{ manifest?: Manifest; earlier?: Plan }> {
+  const finished = await findManifest(folder.path);
+  if (finished) return { manifest: finished };
+  // In a bucket, other runs go on meanwhile. Shards follow a plan, which goes only once there is a manifest.
+  const contents = await folder.contents();
+  const earlier = await folder.readPlan();
+  if (earlier) return { earlier };
+  const manifest = await findManifest(folder.path);
+  if (!manifest) refuseFiles(folder, contents);
+  return { manifest };
+}
+
+/** In a bucket, another run may have planned the folder, or even finished it, while this one was planning. */
+async function followRival(folder: Folder, plan: Plan): Promise<Plan | Manifest> {
+  const { manifest, earlier } = await findBegun(folder);
+  if (manifest) await folder.clearWork();
+  const made = manifest ?? earlier;
+  if (!made) {
+    throw new TokunError('corpus_mismatch', `Another run has just emptied ${JSON.stringify(folder.name)}.`);
+  }
+  refuse(folder, otherSpec(made, plan, plan.skipErrors) ?? otherInputs(made, plan));
+  return manifest ?? relocated(earlier!, plan);
 }
 
 function sameFiles(plan: Plan, sources: Source[]): boolean {
@@ -62,7 +87,7 @@ function sameFiles(plan: Plan, sources: Source[]): boolean {
  * The earlier plan, with the inputs where they are now. Its tasks stay, since the new ones may be cut otherwise, as
  * when what was a pipe is now a file.
  */
-function relocated(earlier: Plan, { skipErrors, sources, inputs }: Plan): Plan {
+function relocated(earlier: Plan, { skipErrors, sources, inputs, commits }: Plan): Plan {
   const moved = inputs.map(({ name, archive, path, offset, stamp }, i) => ({
     ...earlier.inputs[i],
     name,
@@ -71,7 +96,7 @@ function relocated(earlier: Plan, { skipErrors, sources, inputs }: Plan): Plan {
     offset,
     stamp,
   }));
-  return { ...earlier, skipErrors, sources, inputs: moved };
+  return { ...earlier, skipErrors, sources, commits, inputs: moved };
 }
 
 /** `skipErrors` may be added, since it changes no shard that was made without it. */
@@ -80,14 +105,8 @@ function otherSpec(made: Plan | Manifest, spec: CorpusSpec, skipErrors: boolean)
   if (made.reader !== spec.reader) return 'another version of tokun';
   const skipping = 'skipped' in made ? made.skipped > 0 : made.skipErrors;
   if (skipping && !skipErrors) return 'other options (with `skipErrors`)';
-  const [before, now]: Partial<Record<string, string | string[] | number | boolean>>[] = [made, spec].map(
-    ({ dtype, align, options: { fields, ...options } }) => ({
-      dtype,
-      align,
-      ...options,
-      field: fields ?? options.field,
-    }),
-  );
+  const before = optionsOf(made);
+  const now = optionsOf(spec);
   const key = Object.keys({ ...before, ...now }).find(
     (key) => JSON.stringify(before[key]) !== JSON.stringify(now[key]),
   );
@@ -96,6 +115,16 @@ function otherSpec(made: Plan | Manifest, spec: CorpusSpec, skipErrors: boolean)
   if (value === undefined || value === false) return `other options (without \`${key}\`)`;
   const shown = [value].flat().map((each) => (/^[\w.-]+$/.test(String(each)) ? each : JSON.stringify(each)));
   return `other options (with \`${key}\`${value === true ? '' : ` ${shown.join(' and ')}`})`;
+}
+
+/** As the user gives them. */
+function optionsOf({
+  dtype,
+  align,
+  options,
+}: CorpusSpec): Partial<Record<string, string | string[] | number | boolean>> {
+  const { fields, ...others } = options;
+  return { dtype, align, ...others, field: fields ?? options.field };
 }
 
 /** By content, so inputs may be moved or copied. */
@@ -114,15 +143,26 @@ function otherInputs(made: Plan | Manifest, { inputs }: Plan): string | undefine
  * shards that it makes obsolete come from that file.
  */
 async function mend(folder: Folder, earlier: Plan, plan: Plan): Promise<boolean> {
-  if ((await liveLeases(folder.leases)).some((name) => !name.startsWith(PLAN_LEASE))) return false;
+  if (await folder.isBusy()) return false;
   const stopped = await folder.stoppedBy();
   // The options that mend a record, such as `encoding`, are not among these.
-  const kindOf = ({
-    model,
-    dtype,
-    align,
-    options: { split, field, fields, join, format, taskBytes },
-  }: Plan): string => JSON.stringify([model, dtype, align, split, field, fields, join, format, taskBytes]);
+  const kindOf = ({ model, dtype, align, options }: Plan): string => {
+    const { split, delimiterLine, field, fields, join, idField, keep, format, taskBytes } = options;
+    return JSON.stringify([
+      model,
+      dtype,
+      align,
+      split,
+      delimiterLine,
+      field,
+      fields,
+      join,
+      idField,
+      keep,
+      format,
+      taskBytes,
+    ]);
+  };
   const sameKind = kindOf(earlier) === kindOf(plan);
   const sameName = earlier.inputs.at(stopped ?? -1)?.name === plan.inputs.at(stopped ?? -1)?.name;
   const kept = new Set(earlier.tasks.filter(({ number, key }) => plan.tasks.at(number)?.key === key));

@@ -1,40 +1,44 @@
-// Shares out the reading that a plan needs. The run that holds the plan's lease posts a request in that lease's
-// folder, and every other rank or worker that comes by takes shares of it. A share's result does not depend on
-// who made it, so neither does the plan.
-//
-//   .work/leases/plan.HOLDER/request.json
-//   .work/leases/plan.HOLDER/survey-N/      contents.json, and any copies of streams and archives
-import { mkdir, rename, stat, writeFile } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+// Shares out the reading that a plan needs. The run that makes the plan posts a request, and every other rank or
+// worker that comes by takes shares of it. A share's result does not depend on who made it, so neither does the plan.
+import { join } from 'node:path';
 import { z } from 'zod';
 import { ALIGNMENTS } from '../../pipeline/align.js';
 import { readOptions } from '../options.js';
 import { checkUnchanged, sourceSchema, type Source } from '../read/find-files.js';
 import type { SurveyRules } from '../read/input.js';
-import { contentsSchema, surveySource, type Contents } from '../read/source.js';
-import { place, type Folder } from '../store/folder.js';
-import { readJson } from '../store/json-file.js';
-import { Lease, liveLeases, pause } from '../store/lease.js';
+import { surveySources, type Contents, type Scratch } from '../read/source.js';
+import { pause } from '../scratch/lease.js';
+import { isRemote } from '../storage/storage-of.js';
 
-/** Held to change the plan, or to write the manifest. */
-export const PLAN_LEASE = 'plan';
+/** The most files in a share, and the least bytes. Remote files are fetched many at a time, within a share. */
+const SHARES = { local: { files: 256, bytes: 0 }, remote: { files: 2048, bytes: 2 ** 26 } };
 
-const [REQUEST, CONTENTS] = ['request.json', 'contents.json'];
-const MAX_SHARE_FILES = 256;
-
-const requestSchema = z.object({
-  rules: readOptions.extend({
+/** tokun 0.2 looks for `rules`, and so takes no share of a request that it would read by its own. */
+export const requestSchema = z.object({
+  surveyRules: readOptions.extend({
     taskBytes: z.int(),
     tokenCharacters: z.int(),
     align: z.enum(ALIGNMENTS).optional(),
     skipErrors: z.boolean(),
-    legacy: z.boolean().optional(),
+    reader: z.literal([1, 2, 3]).optional(),
   }),
   shares: z.array(z.array(sourceSchema)),
 });
+export interface SurveyRequest {
+  surveyRules: SurveyRules;
+  shares: Source[][];
+}
 
-/** `home` is the folder of the plan's lease. */
-type Request = z.output<typeof requestSchema> & { home: string };
+export type OnRead = Scratch['onRead'];
+
+/** Where a request is posted, and its results are found. */
+export interface Board {
+  readonly request: SurveyRequest;
+  post(): Promise<void>;
+  /** Does a share, unless it is done already. False if it is in other hands. */
+  tryShare(number: number, onRead: OnRead): Promise<boolean>;
+  resultOf(number: number): Promise<Contents[]>;
+}
 
 export interface SurveyListener {
   signal?: AbortSignal;
@@ -44,61 +48,67 @@ export interface SurveyListener {
   onRequest?: (helpers: number) => void;
 }
 
-/** What each source holds, in order. Copies are in the lease's folder, and go with it. */
+/** Neighbouring files, while they are small. Only the run itself can read a stream, so that is a share alone. */
+export function requestFor(sources: Source[], rules: SurveyRules, folder: string): SurveyRequest {
+  const most = isRemote(folder) || sources.some(({ path }) => isRemote(path)) ? SHARES.remote : SHARES.local;
+  const shares: Source[][] = [];
+  let bytes = Infinity;
+  for (const source of sources) {
+    const size = source.file?.size ?? Infinity;
+    bytes += size;
+    if (bytes > Math.max(rules.taskBytes, most.bytes) || shares[shares.length - 1].length === most.files) {
+      shares.push([]);
+      bytes = size;
+    }
+    shares[shares.length - 1].push(source);
+  }
+  return { surveyRules: rules, shares };
+}
+
+/** What each source holds, in order. */
 export async function surveyAll(
-  folder: Folder,
-  lease: Lease,
-  sources: Source[],
-  rules: SurveyRules,
+  board: Board,
   { signal, onProgress, onRequest }: SurveyListener,
 ): Promise<Contents[]> {
-  const shares = shareOut(sources, rules.taskBytes);
-  const request = { rules, shares, home: lease.folder };
+  const { shares } = board.request;
   if (shares.length > 1) {
-    await place(lease, join(lease.folder, REQUEST), { rules, shares });
+    await board.post();
     onRequest?.(shares.length - 1);
   }
 
-  const total = sizeOf(sources);
+  const total = sizeOf(shares.flat());
   const results: Contents[][] = [];
   let done = 0;
-  for (let left = [...shares.keys()]; left.length > 0;) {
+  let left = [...shares.keys()];
+  while (left.length > 0) {
     const held = [];
     for (const number of left) {
       let read = 0;
       const onRead = (bytes: number): void => {
         signal?.throwIfAborted();
-        if (bytes > 0) onProgress?.(done + (read += bytes), total);
+        read += bytes;
+        if (bytes > 0) onProgress?.(done + read, total);
       };
-      if (await surveyShare(folder, request, number, onRead)) {
-        results[number] = await readResult(resultOf(request, number));
+      if (await board.tryShare(number, onRead)) {
+        results[number] = await board.resultOf(number);
         done += sizeOf(shares[number]);
       } else held.push(number);
     }
-    if ((left = held).length > 0) await pause(signal);
+    left = held;
+    if (left.length > 0) await pause(signal);
   }
   return results.flat();
 }
 
 /**
- * Does the shares that are free of any request in the folder that is not in `seen`. It gives up in silence at a
- * share that fails, which the run that asked then does itself, and reports.
+ * Does the shares that are free, on each of the boards. It gives up in silence at a share that fails, which the
+ * run that asked then does itself, and reports.
  */
-export async function helpSurvey(
-  folder: Folder,
-  signal?: AbortSignal,
-  seen = new Set<string>(),
-): Promise<void> {
+export async function helpSurvey(boards: AsyncIterable<Board>, signal?: AbortSignal): Promise<void> {
   try {
-    for (const name of await liveLeases(folder.leases, `${PLAN_LEASE}.`)) {
-      const home = join(folder.leases, name);
-      const posted = seen.has(name) ? undefined : await readJson(join(home, REQUEST), requestSchema);
-      if (!posted) continue;
-      seen.add(name);
-      for (const [number, share] of posted.shares.entries()) {
-        if (share.every(({ file }) => file)) {
-          await surveyShare(folder, { ...posted, home }, number, () => signal?.throwIfAborted());
-        }
+    for await (const board of boards) {
+      for (const [number, share] of board.request.shares.entries()) {
+        if (share.every(({ file }) => file)) await board.tryShare(number, () => signal?.throwIfAborted());
       }
     }
   } catch {
@@ -106,68 +116,18 @@ export async function helpSurvey(
   }
 }
 
-/** Neighbouring files, while they are small. Only the run itself can read a stream, so that is a share alone. */
-function shareOut(sources: Source[], shareBytes: number): Source[][] {
-  const shares: Source[][] = [];
-  let bytes = Infinity;
-  for (const source of sources) {
-    const size = source.file?.size ?? Infinity;
-    if ((bytes += size) > shareBytes || shares[shares.length - 1].length === MAX_SHARE_FILES) {
-      shares.push([]);
-      bytes = size;
-    }
-    shares[shares.length - 1].push(source);
-  }
-  return shares;
-}
-
-/** False if the share is in other hands. */
-async function surveyShare(
-  folder: Folder,
-  request: Request,
+/** Reads one share. Its copies go in the local folder `scratch`. */
+export async function* readShare(
+  { shares, surveyRules }: SurveyRequest,
   number: number,
-  onRead: (bytes: number) => void,
-): Promise<boolean> {
-  const result = resultOf(request, number);
-  const isDone = (): Promise<boolean> => stat(result).then(Boolean, () => false);
-  if (await isDone()) return true;
-  const lease = await Lease.tryTake(
-    folder.leases,
-    `${basename(request.home).replaceAll('.', '-')}-${number}`,
-  );
-  if (!lease) return false;
-  try {
-    if (await isDone()) return true;
-    const draft = join(lease.folder, 'survey');
-    await mkdir(draft);
-    let copies = 0;
-    const newFile = async (): Promise<string> => join(draft, `copy-${copies++}`);
-    const contents = [];
-    for (const source of request.shares[number]) {
-      // Another machine may have another file at that path.
-      await checkUnchanged({ ...source, stamp: source.file?.stamp ?? '' });
-      contents.push(await surveySource(source, request.rules, { newFile, onRead }));
-    }
-    await writeFile(join(draft, CONTENTS), JSON.stringify(contents));
-    await rename(draft, result).catch(async (error: unknown) => {
-      if (!(await isDone())) throw error;
-    });
-    return true;
-  } finally {
-    await lease.release();
-  }
-}
-
-async function readResult(result: string): Promise<Contents[]> {
-  const contents = (await readJson(join(result, CONTENTS), z.array(contentsSchema)))!;
-  for (const { input } of contents.flatMap(({ inputs }) => inputs)) {
-    if (input.stamp === '') input.path = join(result, basename(input.path));
-  }
-  return contents;
-}
-
-function resultOf({ home }: Request, number: number): string {
-  return join(home, `survey-${number}`);
+  scratch: string,
+  onRead: OnRead,
+): AsyncIterable<Contents> {
+  // Another machine may have another file at that path.
+  for (const source of shares[number]) await checkUnchanged({ ...source, stamp: source.file?.stamp ?? '' });
+  let copies = 0;
+  const newFile = async (): Promise<string> => join(scratch, `copy-${copies++}`);
+  yield* surveySources(shares[number], surveyRules, { newFile, onRead });
 }
 
 function sizeOf(sources: Source[]): number {

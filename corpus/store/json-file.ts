@@ -1,8 +1,7 @@
-import { readFile, stat } from 'node:fs/promises';
 import type { z } from 'zod';
-import { fileError } from '../../io/files.js';
 import { reasonOf, TokunError } from '../../pipeline/errors.js';
 import { validate } from '../../io/validate.js';
+import { storageOf } from '../storage/storage-of.js';
 
 /** Room for about a million inputs or shards. */
 const MAX_BYTES = 500 * 2 ** 20;
@@ -13,18 +12,11 @@ export async function readJson<S extends z.ZodType>(
   schema: S,
   precheck?: (json: unknown) => void,
 ): Promise<z.output<S> | undefined> {
-  let text: string;
-  try {
-    const stats = await stat(path);
-    if (!stats.isFile() || stats.size > MAX_BYTES) throw new Error('it is not a file of under 500 MiB');
-    text = await readFile(path, 'utf8');
-  } catch (error) {
-    if (isMissing(error)) return undefined;
-    throw fileError('read', path, error);
-  }
+  const bytes = await storageOf(path).get(path, MAX_BYTES);
+  if (!bytes) return undefined;
   let json: unknown;
   try {
-    json = JSON.parse(text);
+    json = JSON.parse(bytes.toString());
   } catch {
     throw invalidFile(path, 'is not valid JSON');
   }
@@ -36,8 +28,8 @@ export async function readJson<S extends z.ZodType>(
   }
 }
 
-export function isMissing(error: unknown): boolean {
-  return (error as NodeJS.ErrnoException).code === 'ENOENT';
+export function jsonBytes(value: unknown, indent = 0): Buffer {
+  return Buffer.from(`${JSON.stringify(value, null, indent)}\n`);
 }
 
 export function invalidFile(path: string, problem: string): TokunError {

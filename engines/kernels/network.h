@@ -18,7 +18,7 @@ typedef struct {
 
   tk_fold *fold; // with one, there are no blocks, and all that follows is unused
 
-  // The embedding and the first encoder block, folded: [groups[0], TK_BYTES, TK_DIM].
+  // The embedding and the first encoder block, as one table: [groups[0], TK_BYTES, TK_DIM].
   // Most bytes are 0, so the rows for 0 are in the bias, and have been taken from the others.
   float *table, table_bias[TK_DIM];
   tk_block encoder[TK_MAX_BLOCKS]; // from 1
@@ -45,6 +45,8 @@ typedef struct {
   const void *input;
   void *output;
   double int8_step;
+  // If set, a fold encodes, and `input` is UTF-16 that is cut as `sum_text` takes it.
+  const uint32_t *starts;
 
   size_t tile, next;
   bool refused; // a fold was given bytes that are not code points

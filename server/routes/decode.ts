@@ -2,14 +2,15 @@ import type { FastifyRequest } from 'fastify';
 import { totalLength } from '../../pipeline/arrays.js';
 import { DIM } from '../../pipeline/embeddings.js';
 import { DecodeParser } from '../decode-parser.js';
-import { groupsOf } from '../groups.js';
 import { readBody } from '../http/body.js';
-import { takeTurn } from '../turns.js';
+import { groupsOf, takeTurn } from '../pacing.js';
+import { decodeData } from '../wire/decode-data.js';
 import { bodyTooLarge, decodeBodyBytes } from '../wire/limits.js';
 import { decodedTexts } from '../wire/replies.js';
 import { decodeReply, decodeRequest } from '../wire/schemas.js';
 import { errorReplies, replyOf, type Routes } from './context.js';
-import { queue } from './work.js';
+import { queue } from '../admission/queue.js';
+import { ticketOf } from '../http/ticket.js';
 
 export const decodeRoutes: Routes = (app, context) => {
   const { tokun, settings } = context;
@@ -37,7 +38,7 @@ export const decodeRoutes: Routes = (app, context) => {
       const { model, documents } = await parser.parse(
         (request.body as unknown as Buffer | undefined) ?? Buffer.alloc(0),
         { models: tokun.models, subject: 'The body', charset: 'utf-8', limits: settings },
-        request.cancelled,
+        ticketOf(request).cancelled,
       );
       const size = {
         tokens: totalLength(documents.map(({ embeddings }) => embeddings)) / DIM,
@@ -49,7 +50,7 @@ export const decodeRoutes: Routes = (app, context) => {
         const texts: string[] = [];
         for (const { items } of groups) {
           if (texts.length > 0) await takeTurn();
-          texts.push(...(await decoder.decode(items, { signal })));
+          texts.push(...(await decodeData(decoder, items, texts.length, signal)));
         }
         return decodedTexts(decoder.info, texts);
       });

@@ -3,27 +3,29 @@ import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { SPECIAL_TOKENS } from '../../index.js';
 import { totalLength } from '../../pipeline/arrays.js';
+import { borrow, giveBack } from '../../io/buffer-pool.js';
 import { bytesOf } from '../../io/bytes.js';
 import { DIM, meanDirection } from '../../pipeline/embeddings.js';
 import { fieldError } from '../../pipeline/errors.js';
 import { measureText } from '../../pipeline/text.js';
-import { free } from '../free.js';
-import { groupsOf } from '../groups.js';
 import { JSON_TYPE, sendPieces } from '../http/send.js';
-import { takeTurn } from '../turns.js';
+import { groupsOf, takeTurn } from '../pacing.js';
 import { checkInputCount, checkTokenCount, embeddingsLimits } from '../wire/limits.js';
 import { numberRows } from '../wire/number-rows.js';
 import { listOf, objectWith, rowsOf, type Pieces } from '../wire/replies.js';
-import { described, input } from '../wire/schemas.js';
+import { described, input, truncationFields, truncationReply } from '../wire/schemas.js';
+import { truncateTexts, truncationOf } from '../wire/truncation.js';
 import { errorReplies, replyOf, type Context, type Routes } from './context.js';
 import { acceptJson } from './text-bodies.js';
-import { queue } from './work.js';
+import { queue } from '../admission/queue.js';
 
 const embeddingsRequest = z.object({
   input,
   model: described(z.string(), 'Any name. The server has one model, and the reply names it.').nullish(),
   encoding_format: described(z.enum(['float', 'base64']), 'Default: float.').nullish(),
   dimensions: z.literal(DIM, `must be ${DIM}, or be left out: these vectors cannot be shortened`).nullish(),
+  ...truncationFields,
+  truncation_side: described(z.enum(['left', 'right']), '`left` truncates the start of an input.').nullish(),
 });
 const embeddingsReply = z.object({
   object: z.literal('list'),
@@ -33,6 +35,7 @@ const embeddingsReply = z.object({
     z.object({
       object: z.literal('embedding'),
       index: z.int(),
+      ...truncationReply,
       embedding: z.union([z.array(z.number()).length(DIM), z.string()]),
     }),
   ),
@@ -65,14 +68,18 @@ export const embeddingsRoutes: Routes = (app, context) => {
       preValidation: async ({ body }) => refuseTokenIds(body),
     },
     async (request, reply) => {
-      const base64 = request.body.encoding_format === 'base64';
-      const { vectors, tokens } = await queueMeans(request, context, request.body.input);
+      const { input, encoding_format: encoding, ...truncation } = request.body;
+      const cutting = { maxTokens: settings.maxTokens, tokenCharacters: tokun.info.tokenCharacters };
+      const { texts, dropped } = truncateTexts([input].flat(), truncation, cutting);
+      const { vectors, tokens } = await queueMeans(request, context, Array.isArray(input) ? texts : texts[0]);
       const fields = {
         object: 'list',
         model: tokun.info.model,
         usage: { prompt_tokens: tokens, total_tokens: tokens },
       };
-      const data = listOf(vectors, (vector, index) => embeddingJson(vector, index, base64));
+      const data = listOf(vectors, (vector, index) =>
+        embeddingJson(vector, { index, ...truncationOf(dropped, index) }, encoding === 'base64'),
+      );
       return sendPieces(reply, JSON_TYPE, objectWith(fields, 'data', data));
     },
   );
@@ -133,21 +140,22 @@ async function queueMeans(
   };
   return queue(request, context, { tokens, inputs: texts.length, atOnce }, async (signal) => {
     const vectors: Float32Array[] = [];
-    for (const { items } of groups) {
-      const packed = await tokun.embedPacked(items, { signal });
+    for (const group of groups) {
+      const into = borrow('float32', group.tokens * DIM);
+      const packed = await tokun.embedPacked(group.items, { signal, into });
       if (groups.length > 1) await takeTurn();
       for (const { embeddings } of rowsOf(packed, tokenCharacters)) {
         vectors.push(meanDirection(embeddings as Float32Array));
       }
-      free(packed.embeddings);
+      giveBack(into);
     }
     return { vectors, tokens };
   });
 }
 
-function embeddingJson(vector: Float32Array, index: number, base64: boolean): Pieces {
+function embeddingJson(vector: Float32Array, fields: object, base64: boolean): Pieces {
   const value = base64 ? `"${bytesOf(vector).toString('base64')}"` : numberRows(vector, DIM);
-  return objectWith({ object: 'embedding', index }, 'embedding', [value]);
+  return objectWith({ object: 'embedding', ...fields }, 'embedding', [value]);
 }
 
 function refuseTokenIds(body: unknown): void {

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { compareCorpus, decodeCorpus, embedCorpus, verifyCorpus } from '../../corpus/index.js';
-import { dequantize, Tokun } from '../../index.js';
+import { SEPARATORS, dequantize, Tokun } from '../../index.js';
 import { packageFile } from '../../io/package-files.js';
 import { readNpy } from '../../io/npy.js';
 import { collect } from '../support/corpus.js';
@@ -107,4 +107,51 @@ test('a stored tokun-corpus/2 folder, cut at words, is whole, and decodes', asyn
     { text: 'to be  or\0 not 🙂 齲潇购葐傰缨媕礸雱緫阼煮採前痚藪\0', id: 'a', source: 'a.jsonl', line: 1 },
     { text: '', id: 2, source: 'a.jsonl', line: 2 },
   ]);
+});
+
+test('a run of 0.2 reads its inputs as that version did, whether unfinished or whole', async () => {
+  const [out, inputs] = [path('resumed-2'), [fixture('unfinished-2/inputs')]];
+  cpSync(fixture('unfinished-2/out'), out, { recursive: true });
+  const options = { out, dtype: 'int8', taskBytes: 30, skipErrors: true };
+  expect(await embedCorpus(service.tokun, inputs, options)).toMatchObject({ reader: 2, skipped: 1 });
+  for (const folder of [out, fixture('unfinished-2/whole')]) {
+    cpSync(folder, path('compared'), { recursive: true }); // comparing unpacks an archive there
+    expect((await collect(decodeCorpus(service.tokun, folder))).map(({ text }) => text)).toEqual([
+      'u\x02a\x03b\x02\x03',
+      'u\x02b\x03',
+      '[{"role":"u","content":"c"}]',
+      '"typed"',
+      'sidecar',
+      'member',
+      'sampled',
+    ]);
+    expect(await collect(compareCorpus(service.tokun, path('compared'), { inputs }))).toEqual([]);
+  }
+});
+
+test('a stored folder with kept fields is whole, and decodes', async () => {
+  expect((await verifyCorpus(fixture('kept-3'))).problems).toEqual([]);
+  expect(await collect(decodeCorpus(service.tokun, fixture('kept-3')))).toMatchObject([
+    { text: 'Une unité', id: 'https://example.org/é', kept: { n: 9007199254740993n, 'meta.tags': ['a'] } },
+    { text: '', kept: { n: null, 'meta.tags': null } },
+  ]);
+});
+
+test('a folder of 0.2 with every separator and every chat escape decodes, and is what its input still gives', async () => {
+  const stored = fixture('marks-2/out');
+  const documents = await collect(decodeCorpus(service.tokun, stored));
+  expect(documents.map(({ text }) => text)).toEqual([
+    [...SEPARATORS].join('x'),
+    'user\x02\x10B\x10C\x10P\x03',
+  ]);
+  const options = { out: path('marks'), dtype: 'int8', align: 'words' };
+  const { tokens } = await embedCorpus(
+    service.tokun,
+    [fixture('marks-2/text.jsonl'), fixture('marks-2/chat.jsonl')],
+    options,
+  );
+  expect(await collect(decodeCorpus(service.tokun, options.out))).toMatchObject(
+    documents.map(({ text }) => ({ text })),
+  );
+  expect(tokens).toBe((await verifyCorpus(stored)).manifest.tokens);
 });

@@ -1,19 +1,15 @@
 // What crosses the pipe to a worker, and where it lands.
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { loadRounder } from '../../engines/wasm/rounder.js';
-import { WorkerEngine } from '../../engines/worker/worker-engine.js';
 import { bytesOf } from '../../io/bytes.js';
 import { quantize } from '../../pipeline/dtypes.js';
 import { randomWeights } from '../support/weights.js';
+import { probed } from './probed.js';
 
 const weights = randomWeights([4]);
 const tokens = (count) => Uint8Array.from({ length: 4 * count }, (_, i) => (i % 4 < 2 ? 0 : i * 37));
 
-async function open() {
-  const engine = await WorkerEngine.open('wasm', weights, { threads: 1 });
-  onTestFinished(() => engine.dispose());
-  return engine;
-}
+const open = async () => (await probed('wasm', weights)).engine;
 
 test("each of the caller's arrays gets its rows, in its own dtype, and nothing beside them is touched", async () => {
   const engine = await open();
@@ -74,13 +70,13 @@ test.each(['float32', 'float16', 'int8'])(
     );
     const expected = quantize(embeddings, dtype, 0.02);
     const rounded = expected.map(() => 7);
-    (await loadRounder(0.02))(embeddings, rounded);
+    loadRounder(0.02)(embeddings, rounded);
     expect(bytesOf(rounded).equals(bytesOf(expected))).toBe(true);
   },
 );
 
 test.each([NaN, Infinity, -Infinity])('%d is not rounded, wherever it is', async (value) => {
-  const round = await loadRounder(0.02);
+  const round = loadRounder(0.02);
   for (const at of [0, 4099, 40 * 256 - 1]) {
     const embeddings = new Float32Array(40 * 256).fill(-3.4e38).with(at, value);
     expect(() => round(embeddings, new Int8Array(40 * 256))).toThrow('not finite');

@@ -7,7 +7,7 @@ import { Header } from 'tar/header';
 import { readOptions } from '../../corpus/options.js';
 import { readPiece } from '../../corpus/read/entries.js';
 import { sourceOf } from '../../corpus/read/find-files.js';
-import { surveySource } from '../../corpus/read/source.js';
+import { surveySources } from '../../corpus/read/source.js';
 import { sampleText } from '../../bench/udhr.js';
 
 /** Saves `content`, and reads it as a run would, piece by piece, but with no engine. */
@@ -15,20 +15,18 @@ export async function readAs(path, content, given = {}) {
   writeFileSync(path, content);
   const rules = { taskBytes: 2 ** 20, ...readOptions.parse(given), tokenCharacters: 16, skipErrors: true };
   const scratch = { newFile: async () => `${path}.${randomUUID()}`, onRead() {} };
-  const { inputs, leftOut } = await surveySource(
-    { ...(await sourceOf(path)), name: basename(path) },
-    rules,
-    scratch,
-  );
+  const { inputs, leftOut } = (
+    await surveySources([{ ...(await sourceOf(path)), name: basename(path) }], rules, scratch).next()
+  ).value;
   const entries = [];
   for (const { input, pieces } of inputs) {
     for (const piece of pieces) {
       for await (const block of readPiece(input, piece, rules)) {
-        for (const { line, text, id, problem, lost } of block) {
+        for (const { line, text, id, kept, problem, lost } of block) {
           entries.push(
             problem
               ? { line, problem, lost: lost || undefined }
-              : { line, text: typeof text === 'string' ? text : [...text].join(''), id },
+              : { line, text: typeof text === 'string' ? text : [...text].join(''), id, kept },
           );
         }
       }
@@ -38,7 +36,7 @@ export async function readAs(path, content, given = {}) {
     reading: inputs[0]?.input,
     pieces: inputs[0]?.pieces,
     names: inputs.map(({ input }) => input.name),
-    leftOut,
+    leftOut: leftOut.map(({ name }) => name),
     entries,
     texts: entries.map(({ text, problem }) => text ?? { problem }),
   };

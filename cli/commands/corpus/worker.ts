@@ -1,7 +1,6 @@
 import { Command } from 'commander';
 import { z } from 'zod';
 import { redisOption } from '../../../corpus/options.js';
-import { runCorpusWorker } from '../../../corpus/worker.js';
 import { addFlags, rethrowWithFlags, withFlags } from '../../flags.js';
 import { addModelFlags, withTokun } from '../../model-flags.js';
 
@@ -12,7 +11,9 @@ const flags = addFlags(workerCommand, z.object({ redis: redisOption }), { env: t
 const modelFlags = addModelFlags(workerCommand);
 
 workerCommand.action(async () => {
-  const [{ redis }, options] = [flags(), modelFlags()];
+  const { runCorpusWorker } = await import('../../../corpus/embed.js');
+  const { redis } = flags();
+  const options = modelFlags();
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
   await withTokun(options, (tokun) => {

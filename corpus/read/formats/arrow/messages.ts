@@ -6,12 +6,15 @@ import { decodeDictionaryBatch } from '@uwdata/flechette/src/decode/dictionary-b
 import { decodeRecordBatch } from '@uwdata/flechette/src/decode/record-batch.js';
 import { decodeSchema } from '@uwdata/flechette/src/decode/schema.js';
 import { readInt16, readInt64, readObject, readOffset, readUint8 } from '@uwdata/flechette/src/util/read.js';
+import { TokunError } from '../../../../pipeline/errors.js';
 import type { OpenSpan } from '../../blocks.js';
 import { cutOff, damaged } from '../../containers/damage.js';
 import { Problem } from '../../document.js';
 
 const MAGIC = 'ARROW1';
-const [SCHEMA, DICTIONARY, BATCH] = [1, 2, 3];
+const SCHEMA = 1;
+const DICTIONARY = 2;
+const BATCH = 3;
 const MAX_DESCRIPTION_BYTES = 2 ** 26;
 
 export interface Message {
@@ -32,6 +35,8 @@ export interface Contents {
   dictionaries: { at: number; after: number; id: number; isDelta: boolean }[];
   /** What was wrong with the message after the last batch. */
   damage?: Error;
+  /** Whether it is a stream that stops after a whole message, with no end marker. The format allows that. */
+  isUnended?: boolean;
 }
 
 /** Throws if there is no schema to be read. */
@@ -54,10 +59,13 @@ export async function readContents(span: OpenSpan): Promise<Contents> {
     for (const at of places ?? []) add(at, await readMessage(span, at));
     if (!first) return contents;
     let at = first.end;
-    for (let message; (message = await readMessage(span, at)); at = message.end) add(at, message);
+    for (let message; at !== span.bytes && (message = await readMessage(span, at)); at = message.end) {
+      add(at, message);
+    }
+    contents.isUnended = at === span.bytes;
     if (span.bytes > at + 8) throw damaged('Arrow', 'other bytes follow its end');
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).syscall) throw error;
+    if (error instanceof TokunError) throw error; // the storage's fault, not the file's
     contents.damage = error as Error;
   }
   return contents;
@@ -75,11 +83,9 @@ export async function readMessage(span: OpenSpan, at: number): Promise<Message |
 
   const bytes = guarded(await read(start, length));
   const get = readObject(bytes, 0);
-  const [version, kind, content] = [
-    get(4, readInt16, 0) as Version_,
-    get(6, readUint8, 0),
-    get(8, readOffset, 0),
-  ];
+  const version = get(4, readInt16, 0) as Version_;
+  const kind = get(6, readUint8, 0);
+  const content = get(8, readOffset, 0);
   const place = { body: start + length, end: start + length + get(10, readInt64, 0) };
   if (place.end < place.body) throw new Error("a message's length is wrong");
   if (kind === SCHEMA) return { ...place, schema: decodeSchema(bytes, content, version) };
