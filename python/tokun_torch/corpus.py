@@ -108,7 +108,9 @@ class CorpusDataset(Dataset[Window]):
     options of `CorpusDocuments` for a folder in a bucket.
     """
 
-    def __init__(self, folder: str | os.PathLike[str], window: int, stride: int | None = None, **remote: Any) -> None:
+    def __init__(
+        self, folder: str | os.PathLike[str], window: int, stride: int | None = None, **remote: Any
+    ) -> None:
         self.window = window
         self.stride = window if stride is None else stride
         if self.window < 1 or self.stride < 1:

@@ -81,7 +81,7 @@ class BlockCache:
         with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as draft:
             draft.write(block)
         with contextlib.suppress(FileNotFoundError):  # another process has evicted it
-            os.replace(draft.name, self.folder / name)
+            Path(draft.name).replace(self.folder / name)
 
     def _make_room(self) -> None:
         blocks = []
@@ -164,7 +164,7 @@ class RemoteFiles:
         return b"".join(parts)
 
     def _fetch(self, file: File, first: int) -> bytes:
-        """A block cannot be checked against the whole file's checksum, so the file must be as it was listed."""
+        """A block cannot be checked against the whole file's checksum, so the file must be as listed."""
         system, root = self._connect()
         path = f"{root}/{file['name']}"
         end = min(first + BLOCK_BYTES, file["bytes"])

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 
@@ -14,7 +15,7 @@ from torch.testing import assert_close
 from tokun_torch.hf import TokunForCausalLM, TokunForSequenceClassification, TokunModel, load_tokenizer
 
 from backbones import ALIGNS, TEXTS, tiny_config, tiny_model
-from corpora import declaration
+from corpora import ROOT, declaration
 
 TOKENIZER = load_tokenizer()
 BATCH = TOKENIZER(TEXTS, padding=True, return_tensors="pt")
@@ -139,7 +140,8 @@ def test_from_backbone_keeps_a_pretrained_models_weights():
 
 def test_ddp_on_two_processes(tmp_path):
     script = __file__.replace("test_hf_tools", "two_processes")
-    ranks = [subprocess.Popen([sys.executable, script, str(rank), tmp_path / "meeting"]) for rank in (0, 1)]
+    env = {**os.environ, "PYTHONPATH": str(ROOT / "python")}
+    ranks = [subprocess.Popen([sys.executable, script, rank, tmp_path / "meeting"], env=env) for rank in "01"]
     try:
         assert [rank.wait(300) for rank in ranks] == [0, 0]
     finally:
