@@ -11,6 +11,7 @@ await main(() => {
     'transformers>=5.27,<6',
     'accelerate',
     'datasets',
+    's3fs',
     'trl',
     'lm-eval',
     'pytest',
