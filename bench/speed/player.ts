@@ -40,6 +40,9 @@ export function startPlayer(name: string, threads: number): Player {
       env,
     },
   );
+  const ended = new Promise<string>((resolve) =>
+    child.once('close', (code, signal) => resolve(signal ?? `exit code ${code}`)),
+  );
   let complaint = '';
   child.stderr.on('data', (text: Buffer) => (complaint += text.toString()));
   child.stdin.on('error', () => undefined); // its silence says so
@@ -55,7 +58,7 @@ export function startPlayer(name: string, threads: number): Player {
       child.kill('SIGCONT');
       child.stdin.write(`${JSON.stringify(turn)}\n`);
       const reply = await replies.next();
-      if (reply.done) throw new Error(`${name} failed: ${complaint.slice(-2000)}`);
+      if (reply.done) throw new Error(`${name} ended with ${await ended}: ${complaint.slice(-2000)}`);
       child.kill('SIGSTOP');
       const calls = JSON.parse(reply.value) as number | null;
       return calls === null ? undefined : (calls * countCharacters(text)) / 16;

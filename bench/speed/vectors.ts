@@ -1,7 +1,10 @@
 // From text to a model's vectors, beside the fastest BPE tokenizers. Every round gives each player a turn at each
 // text, so that a slow spell of the machine falls on all of them.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { table } from '../../cli/io.js';
 import { usableCores } from '../../engines/cpu.js';
+import { packageFile } from '../../io/package-files.js';
 import { declarationHtml, sampleText, withoutMarkup } from '../udhr.js';
 import { startPlayer } from './player.js';
 import { Results, times } from './results.js';
@@ -10,10 +13,15 @@ const ROUNDS = 7;
 const TURN_SECONDS = 0.3;
 const LARGE_CALL = 65_536;
 
-// BPE is at its fastest on English, where most words are one token.
-const english = ''.padEnd(LARGE_CALL, withoutMarkup(declarationHtml('eng')));
+const SPEECHES = packageFile('.cache/speeches');
+const latestSpeeches = readdirSync(SPEECHES).sort().slice(-4);
 const TEXTS = {
-  English: english,
+  English: latestSpeeches
+    .map((name) => readFileSync(join(SPEECHES, name), 'utf8'))
+    .join('\n')
+    .slice(0, LARGE_CALL),
+  // The best case for a table: so few words that their rows stay in the CPU's cache.
+  'English, repeated': ''.padEnd(LARGE_CALL, withoutMarkup(declarationHtml('eng'))),
   'mixed languages': sampleText(LARGE_CALL),
   'calls of 16 characters': 'to be, or not to',
 };
