@@ -7,7 +7,7 @@ import { CLI } from '../bench/server-process.js';
 import { packageFile } from '../io/package-files.js';
 import { scratchFolder } from './support/scratch.js';
 import { sharedService } from './support/service.js';
-import { execute, needCommand } from './support/tools.js';
+import { execute, need, needCommand, onlyInCi } from './support/tools.js';
 
 const path = scratchFolder();
 const service = sharedService();
@@ -40,12 +40,24 @@ test('each block runs, and prints what the README shows', async (context) => {
         .replaceAll('localhost:3000', service.url)
         .replaceAll('npx --no-install tokun', 'node_modules/.bin/tokun');
       printed = (await execute('sh', ['-ec', script], { cwd: path() })).stdout;
-    } else {
+    } else if (language === 'js') {
       writeFileSync(path('snippet.mjs'), code);
       printed = (await execute(process.execPath, ['snippet.mjs'], { cwd: path() })).stdout;
     }
   }
   expect(rest.filter(({ language }) => language === 'text').length).toBeGreaterThanOrEqual(3);
+});
+
+test('its Python runs', async (context) => {
+  onlyInCi(context);
+  const python = packageFile('.cache/venv-torch/bin/python');
+  need(context, existsSync(python), 'PyTorch (node scripts/install-torch.js)');
+  const { code } = blocks.find(({ language }) => language === 'python');
+  const env = { ...process.env, PYTHONPATH: packageFile('python'), HF_HUB_OFFLINE: '1' };
+  const { stdout } = await execute(python, ['-c', `${code}print(model.lm_head.weight.grad.any().item())`], {
+    env,
+  });
+  expect(stdout).toBe('True\n');
 });
 
 test('every link in the docs leads to a file, and to a heading in it', () => {
