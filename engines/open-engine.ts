@@ -130,11 +130,12 @@ async function openFastest(
         rival = beaten;
       }
       const winner = `the ${best?.name} engine ${count(bestRate)}`;
-      if (rival)
+      if (rival) {
         reasons.set(
           rival.name,
           `it encodes ${count(slower)} tokens a second with these weights, and ${winner}`,
         );
+      }
     } catch (error) {
       reasons.set(name, reasonOf(error));
     }
