@@ -3,6 +3,10 @@
 # With OUT=s3://corpora/shards and --profile bucket, the shards go to the bucket below.
 name: tokun-corpus
 
+x-credentials: &credentials
+  AWS_ACCESS_KEY_ID: ${BUCKET_KEY:-tokun}
+  AWS_SECRET_ACCESS_KEY: ${BUCKET_SECRET:-change-me}
+
 x-tokun: &tokun
   image: tokun:cpu
   volumes:
@@ -10,7 +14,7 @@ x-tokun: &tokun
     - /tmp # where shards are made before they are uploaded
   environment:
     AWS_ENDPOINT_URL: http://bucket:8333
-    AWS_EC2_METADATA_DISABLED: 'true' # this bucket needs no credentials
+    <<: *credentials
   read_only: true
   cap_drop: [ALL]
   security_opt: ['no-new-privileges:true']
@@ -34,16 +38,15 @@ services:
   bucket:
     image: chrislusf/seaweedfs:4.18
     profiles: [bucket]
+    environment: *credentials
     command: [server, -s3, -master.telemetry=false, -volume.max=0]
     ports: ['127.0.0.1:8333:8333']
     volumes: ['bucket:/data']
     healthcheck:
       # It makes the bucket, too.
       test:
-        [
-          CMD-SHELL,
-          "wget -q -O /dev/null http://bucket:8333/corpora || { echo 's3.bucket.create -name corpora' | weed shell; exit 1; }",
-        ]
+        - CMD-SHELL
+        - echo s3.bucket.list | weed shell | grep -q corpora || { echo s3.bucket.create -name corpora | weed shell; exit 1; }
       interval: 5s
       retries: 30
 
