@@ -17,7 +17,10 @@ export function checkScheme(location: string, allowed: readonly string[] = []): 
   if (scheme === undefined) return;
   if (allowed.includes(scheme)) {
     if (location.startsWith(`${scheme}://`)) return;
-    throw new TokunError('invalid_setting', `A URL must start with ${scheme}://, in lower case and with two slashes.`);
+    throw new TokunError(
+      'invalid_setting',
+      `A URL must start with ${scheme}://, in lower case and with two slashes.`,
+    );
   }
   const choices = ['a local path', ...allowed.map((known) => `${known}://`)].join(', or ');
   throw new TokunError('invalid_setting', `The scheme ${scheme}:// is not supported here. Give ${choices}.`);

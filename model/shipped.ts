@@ -10,7 +10,11 @@ const MODELS = ['tokun-16x4-v1-ea678c30', DEFAULT_MODEL];
 const nameOf = (id: string): string => id.slice(0, id.lastIndexOf('-'));
 
 /** What it takes to read their embeddings, without loading them. */
-export const SHIPPED_MODELS = MODELS.map((model) => ({ model, tokenCharacters: TOKEN_CHARACTERS, int8Scale: INT8_SCALE }));
+export const SHIPPED_MODELS = MODELS.map((model) => ({
+  model,
+  tokenCharacters: TOKEN_CHARACTERS,
+  int8Scale: INT8_SCALE,
+}));
 
 /** The file of shipped weights, given their id or their name. Anything else is a path, as is a file that exists. */
 export function weightsPath(given: string): string {

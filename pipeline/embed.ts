@@ -69,7 +69,11 @@ export function accuracy(text: string, document: Decodable<Quantized>): Accuracy
   const { bytes, length, tokens } = tokenizeBy(TOKEN_CHARACTERS, text, align);
   const decoded = codec().decode(embeddings);
   if (decoded.length !== bytes.length) {
-    throw fieldError('invalid_length', 'document.embeddings', `must have a row for each of the text's ${tokens} tokens.`);
+    throw fieldError(
+      'invalid_length',
+      'document.embeddings',
+      `must have a row for each of the text's ${tokens} tokens.`,
+    );
   }
   return new Score(TOKEN_CHARACTERS, align).update(bytes, decoded, length).accuracy;
 }

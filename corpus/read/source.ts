@@ -43,17 +43,34 @@ export interface Scratch {
 }
 
 /** What each source holds, in order. Throws at an input of which nothing can be read, unless the rules skip errors. */
-export async function* surveySources(sources: Source[], rules: SurveyRules, scratch: Scratch): AsyncIterable<Contents> {
-  const spanOf = ({ path, file }: Source): Span => ({ path, bytes: file?.size ?? Infinity, stamp: file?.stamp });
-  const load = async (source: Source): Promise<{ source: Source; span: Span }> => ({ source, span: await fetchIfSmall(spanOf(source)) });
+export async function* surveySources(
+  sources: Source[],
+  rules: SurveyRules,
+  scratch: Scratch,
+): AsyncIterable<Contents> {
+  const spanOf = ({ path, file }: Source): Span => ({
+    path,
+    bytes: file?.size ?? Infinity,
+    stamp: file?.stamp,
+  });
+  const load = async (source: Source): Promise<{ source: Source; span: Span }> => ({
+    source,
+    span: await fetchIfSmall(spanOf(source)),
+  });
   const bytes = { most: MAX_FETCHED_BYTES, of: (source: Source) => fetchedBytes(spanOf(source)) };
   for await (const { source, span } of loadAhead(sources, load, { items: REQUESTS_AT_ONCE, bytes })) {
     yield await surveySource(source, span, { ...rules, isRemote: isRemote(source.path) }, scratch);
   }
 }
 
-async function surveySource({ name, path, file, open }: Source, span: Span, rules: SurveyRules, scratch: Scratch): Promise<Contents> {
-  const isCopied = !file || (rules.isRemote && !span.memory && file.size <= MAX_COPIED_TASKS * rules.taskBytes);
+async function surveySource(
+  { name, path, file, open }: Source,
+  span: Span,
+  rules: SurveyRules,
+  scratch: Scratch,
+): Promise<Contents> {
+  const isCopied =
+    !file || (rules.isRemote && !span.memory && file.size <= MAX_COPIED_TASKS * rules.taskBytes);
   const copy = isCopied ? await scratch.newFile() : undefined;
   const place = { name, hint: name, ...(copy ? { path: copy } : span) };
   const blocks = watched(open ? open() : readSpan(span), copy, (bytes) => scratch.onRead(file ? bytes : 0));
@@ -172,7 +189,11 @@ function emptyPiece(digest: string): z.output<typeof pieceSchema> {
 }
 
 /** Passes blocks on, and writes them to `copy` if there is one. */
-async function* watched(blocks: ByteStream, copy: string | undefined, onRead: (bytes: number) => void): ByteStream {
+async function* watched(
+  blocks: ByteStream,
+  copy: string | undefined,
+  onRead: (bytes: number) => void,
+): ByteStream {
   const file = copy === undefined ? undefined : await OutputFile.create(copy);
   try {
     for await (const block of blocks) {

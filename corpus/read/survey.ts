@@ -244,7 +244,10 @@ export async function surveyColumnFile(
   const { reading, cuts, names, isUnended } = await surveyColumns({ ...span, format, digest }, rules);
   const input = { ...span, ...reading, sha256: digest, stamp: '' };
   const sample = new Sample(reading, rules);
-  const stride = Math.max(Math.ceil(cuts.length / COLUMN_SAMPLE.pieces), rules.isRemote ? COLUMN_SAMPLE.remoteStride : 1);
+  const stride = Math.max(
+    Math.ceil(cuts.length / COLUMN_SAMPLE.pieces),
+    rules.isRemote ? COLUMN_SAMPLE.remoteStride : 1,
+  );
   const pieces: Piece[] = [];
   let sampled = cuts[0];
   for (const [i, piece] of cuts.entries()) {

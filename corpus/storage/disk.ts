@@ -2,7 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { link, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, statfs } from 'node:fs/promises';
 import { fileError, writeWholeFile } from '../../io/files.js';
-import { BLOCK_BYTES, type ByteStream, type Contents, type FileInfo, type OpenFile, type Range, type WritableStorage } from './storage.js';
+import {
+  BLOCK_BYTES,
+  type ByteStream,
+  type Contents,
+  type FileInfo,
+  type OpenFile,
+  type Range,
+  type WritableStorage,
+} from './storage.js';
 import { filesUnder } from './walk.js';
 
 export function isMissing(error: unknown): boolean {
@@ -15,7 +23,9 @@ class Disk implements WritableStorage {
     try {
       const stats = await stat(path);
       if (stats.isDirectory()) return 'folder';
-      return stats.isFile() ? { size: stats.size, stamp: `${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}` } : 'stream';
+      return stats.isFile()
+        ? { size: stats.size, stamp: `${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}` }
+        : 'stream';
     } catch (error) {
       if (isMissing(error)) return undefined;
       throw fileError('read', path, error);
@@ -54,7 +64,9 @@ class Disk implements WritableStorage {
   async get(path: string, maxBytes: number): Promise<Buffer | undefined> {
     try {
       const stats = await stat(path);
-      if (!stats.isFile() || stats.size > maxBytes) throw new Error(`it is not a file of under ${maxBytes / 2 ** 20} MiB`);
+      if (!stats.isFile() || stats.size > maxBytes) {
+        throw new Error(`it is not a file of under ${maxBytes / 2 ** 20} MiB`);
+      }
       return await readFile(path);
     } catch (error) {
       if (isMissing(error)) return undefined;

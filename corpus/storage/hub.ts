@@ -18,12 +18,18 @@ interface HubLocation {
 
 function parse(location: string): HubLocation {
   const [, name, revision, path = ''] = LOCATION.exec(location) ?? [];
-  if (!name) throw new TokunError('invalid_setting', 'A dataset on the Hub is named as hf://datasets/owner/name[@revision]/path.');
+  if (!name) {
+    throw new TokunError(
+      'invalid_setting',
+      'A dataset on the Hub is named as hf://datasets/owner/name[@revision]/path.',
+    );
+  }
   const root = `hf://datasets/${name}${revision ? `@${revision}` : ''}`;
   return { name, revision: (revision ?? 'main').replace(/%2F/gi, '/'), path, root };
 }
 
-const client = (): Promise<typeof import('@huggingface/hub')> => loadClient('@huggingface/hub', 'hf', () => import('@huggingface/hub'));
+const client = (): Promise<typeof import('@huggingface/hub')> =>
+  loadClient('@huggingface/hub', 'hf', () => import('@huggingface/hub'));
 
 /** Every method but `pin` takes a location at a commit, whose files never change. */
 export class Hub extends RemoteStorage {
@@ -36,7 +42,12 @@ export class Hub extends RemoteStorage {
     const { datasetInfo } = await client();
     const key = `${name}@${revision}`;
     commits[key] ??= await withRetries('read', root, async (watchdog) => {
-      const { sha } = await datasetInfo({ name, revision, additionalFields: ['sha'], ...connection(watchdog) });
+      const { sha } = await datasetInfo({
+        name,
+        revision,
+        additionalFields: ['sha'],
+        ...connection(watchdog),
+      });
       if (!COMMIT.test(sha)) throw new Failure('the server named no commit');
       return sha;
     });
@@ -53,10 +64,17 @@ export class Hub extends RemoteStorage {
 
   async list(folder: string): Promise<Contents> {
     const entries = await this.entries(folder.replace(/\/$/, ''), true);
-    return contentsOf(folder, entries.filter(({ file }) => file));
+    return contentsOf(
+      folder,
+      entries.filter(({ file }) => file),
+    );
   }
 
-  protected async download(location: string, range: string | undefined, signal: AbortSignal): Promise<Download> {
+  protected async download(
+    location: string,
+    range: string | undefined,
+    signal: AbortSignal,
+  ): Promise<Download> {
     const { name, revision, path } = parse(location);
     const escaped = path.split('/').map(encodeURIComponent).join('/');
     const url = `${endpoint()}/datasets/${name}/resolve/${encodeURIComponent(revision)}/${escaped}`;
@@ -69,11 +87,20 @@ export class Hub extends RemoteStorage {
     const { listFiles } = await client();
     return withRetries('list', folder, async (watchdog) => {
       const entries: Entry[] = [];
-      const listing = listFiles({ repo: { type: 'dataset', name }, revision, path, recursive, ...connection(watchdog) });
+      const listing = listFiles({
+        repo: { type: 'dataset', name },
+        revision,
+        path,
+        recursive,
+        ...connection(watchdog),
+      });
       try {
         for await (const { type, path, size } of listing) {
           watchdog.feed();
-          entries.push({ path: `${root}/${path}`, file: type === 'file' ? { size, stamp: revision } : undefined });
+          entries.push({
+            path: `${root}/${path}`,
+            file: type === 'file' ? { size, stamp: revision } : undefined,
+          });
         }
       } catch (error) {
         if (!hasStatus(error, 404) || entries.length > 0) throw error;
@@ -91,12 +118,17 @@ function endpoint(): string {
 
 /** The client is never given the token, since it would send that to any host that a listing's next page is on. */
 function connection({ signal }: Watchdog): { hubUrl: string; fetch: typeof fetch } {
-  return { hubUrl: endpoint(), fetch: (url) => request(url as string, { accept: 'application/json' }, signal) };
+  return {
+    hubUrl: endpoint(),
+    fetch: (url) => request(url as string, { accept: 'application/json' }, signal),
+  };
 }
 
 async function request(url: string, headers: Record<string, string>, signal: AbortSignal): Promise<Response> {
   const token = process.env.HF_TOKEN?.trim();
-  if (token && /[^!-~]/.test(token)) throw new TokunError('invalid_setting', 'HF_TOKEN has a character that no token has.');
+  if (token && /[^!-~]/.test(token)) {
+    throw new TokunError('invalid_setting', 'HF_TOKEN has a character that no token has.');
+  }
   const authorization = token ? { origin: new URL(endpoint()).origin, value: `Bearer ${token}` } : undefined;
   const response = await follow(new URL(url), headers, signal, authorization);
   return checkStatus(response, (status) => {

@@ -33,7 +33,9 @@ interface Part {
 /** False if an object was in the way, which may be this very one, after a reply was lost. */
 export async function upload(path: string, file: string, options: UploadOptions): Promise<boolean> {
   const found = await disk.stat(file);
-  if (typeof found !== 'object') throw new TokunError('file_error', `${JSON.stringify(file)} went missing before it was uploaded.`);
+  if (typeof found !== 'object') {
+    throw new TokunError('file_error', `${JSON.stringify(file)} went missing before it was uploaded.`);
+  }
   const whole = { file, start: 0, end: found.size };
   if (found.size > PART_BYTES || options.inParts) return uploadInParts(path, whole, options);
 
@@ -41,7 +43,12 @@ export async function upload(path: string, file: string, options: UploadOptions)
   const input = { Metadata: labels, IfNoneMatch: ifAbsent ? '*' : undefined };
   return withRetries('write', path, (watchdog) =>
     withBody(whole, watchdog, (body) =>
-      unlessRefused(send(path, watchdog, (sdk, object) => withChecksum(new sdk.PutObjectCommand({ ...object, ...input, ...body }), sha256)), [412]),
+      unlessRefused(
+        send(path, watchdog, (sdk, object) =>
+          withChecksum(new sdk.PutObjectCommand({ ...object, ...input, ...body }), sha256),
+        ),
+        [412],
+      ),
     ),
   );
 }
@@ -58,17 +65,29 @@ export async function abortUploads(folder: string, isOurs: (path: string) => boo
     for (const { Key, UploadId } of reply.Uploads ?? []) {
       if (isOurs(`s3://${Bucket}/${Key}`)) await abort(`s3://${Bucket}/${Key}`, UploadId);
     }
-    markers = reply.IsTruncated ? { KeyMarker: reply.NextKeyMarker, UploadIdMarker: reply.NextUploadIdMarker } : undefined;
+    markers = reply.IsTruncated
+      ? { KeyMarker: reply.NextKeyMarker, UploadIdMarker: reply.NextUploadIdMarker }
+      : undefined;
   }
 }
 
-async function uploadInParts(path: string, { file, end: size }: Part, { ifAbsent, labels }: UploadOptions): Promise<boolean> {
+async function uploadInParts(
+  path: string,
+  { file, end: size }: Part,
+  { ifAbsent, labels }: UploadOptions,
+): Promise<boolean> {
   const partBytes = Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS));
   const parts: Part[] = [];
-  for (let start = 0; start < size; start += partBytes) parts.push({ file, start, end: Math.min(start + partBytes, size) });
+  for (let start = 0; start < size; start += partBytes) {
+    parts.push({ file, start, end: Math.min(start + partBytes, size) });
+  }
 
   const { UploadId } = await withRetries('write', path, (watchdog) =>
-    send(path, watchdog, (sdk, object) => new sdk.CreateMultipartUploadCommand({ ...object, Metadata: labels })),
+    send(
+      path,
+      watchdog,
+      (sdk, object) => new sdk.CreateMultipartUploadCommand({ ...object, Metadata: labels }),
+    ),
   );
   let isPut = false;
   try {
@@ -77,7 +96,9 @@ async function uploadInParts(path: string, { file, end: size }: Part, { ifAbsent
       const input = { UploadId, PartNumber: index + 1 };
       const { ETag } = await withRetries('write', path, (watchdog) =>
         withBody(part, watchdog, (body) =>
-          send(path, watchdog, (sdk, object) => withChecksum(new sdk.UploadPartCommand({ ...object, ...input, ...body }), sha256)),
+          send(path, watchdog, (sdk, object) =>
+            withChecksum(new sdk.UploadPartCommand({ ...object, ...input, ...body }), sha256),
+          ),
         ),
       );
       return { ETag, PartNumber: input.PartNumber };
@@ -85,7 +106,14 @@ async function uploadInParts(path: string, { file, end: size }: Part, { ifAbsent
     const input = { UploadId, MultipartUpload: { Parts }, IfNoneMatch: ifAbsent ? '*' : undefined };
     // After a lost reply the upload is no more, which is a 404. After a 409 it cannot be completed again.
     isPut = await withRetries('write', path, (watchdog) =>
-      unlessRefused(send(path, watchdog, (sdk, object) => new sdk.CompleteMultipartUploadCommand({ ...object, ...input })), [404, 409, 412]),
+      unlessRefused(
+        send(
+          path,
+          watchdog,
+          (sdk, object) => new sdk.CompleteMultipartUploadCommand({ ...object, ...input }),
+        ),
+        [404, 409, 412],
+      ),
     );
     return isPut;
   } finally {
@@ -95,7 +123,10 @@ async function uploadInParts(path: string, { file, end: size }: Part, { ifAbsent
 
 async function abort(path: string, UploadId: string | undefined): Promise<void> {
   await withRetries('abort the upload of', path, (watchdog) =>
-    unlessRefused(send(path, watchdog, (sdk, object) => new sdk.AbortMultipartUploadCommand({ ...object, UploadId })), [404]),
+    unlessRefused(
+      send(path, watchdog, (sdk, object) => new sdk.AbortMultipartUploadCommand({ ...object, UploadId })),
+      [404],
+    ),
   );
 }
 
@@ -110,7 +141,11 @@ async function unlessRefused(request: Promise<unknown>, statuses: number[]): Pro
   }
 }
 
-async function withBody<T>({ file, start, end }: Part, watchdog: Watchdog, use: (body: { Body: Readable; ContentLength: number }) => Promise<T>): Promise<T> {
+async function withBody<T>(
+  { file, start, end }: Part,
+  watchdog: Watchdog,
+  use: (body: { Body: Readable; ContentLength: number }) => Promise<T>,
+): Promise<T> {
   async function* blocks(): ByteStream {
     for await (const block of disk.read(file, { start, end })) {
       watchdog.feed();

@@ -8,7 +8,13 @@ import { contentsOf, extentOf, RemoteStorage, type Download } from './remote.js'
 import { Failure, hasStatus, withRetries } from './retries.js';
 import { attempt, objectAt, send, withChecksum } from './s3-client.js';
 import { upload } from './s3-upload.js';
-import { REQUESTS_AT_ONCE, type Contents, type Entry, type FileInfo, type WritableStorage } from './storage.js';
+import {
+  REQUESTS_AT_ONCE,
+  type Contents,
+  type Entry,
+  type FileInfo,
+  type WritableStorage,
+} from './storage.js';
 
 export interface ObjectInfo extends FileInfo {
   /** What it was put with. */
@@ -46,12 +52,17 @@ export class S3 extends RemoteStorage implements WritableStorage {
 
   async list(folder: string): Promise<Contents> {
     const entries = await this.entries(folder);
-    return contentsOf(folder, entries.filter(({ path, file }) => file?.size !== 0 || !FOLDER_MARKER.test(path)));
+    return contentsOf(
+      folder,
+      entries.filter(({ path, file }) => file?.size !== 0 || !FOLDER_MARKER.test(path)),
+    );
   }
 
   async put(path: string, bytes: Uint8Array): Promise<void> {
     await withRetries('write', path, (watchdog) =>
-      send(path, watchdog, (sdk, object) => withChecksum(new sdk.PutObjectCommand({ ...object, Body: bytes }), sha256Of(bytes))),
+      send(path, watchdog, (sdk, object) =>
+        withChecksum(new sdk.PutObjectCommand({ ...object, Body: bytes }), sha256Of(bytes)),
+      ),
     );
   }
 
@@ -62,7 +73,9 @@ export class S3 extends RemoteStorage implements WritableStorage {
     const isPut = await withRetries('write', path, async (watchdog) => {
       tries++;
       try {
-        await send(path, watchdog, (sdk, object) => withChecksum(new sdk.PutObjectCommand({ ...object, ...input }), sha256Of(bytes)));
+        await send(path, watchdog, (sdk, object) =>
+          withChecksum(new sdk.PutObjectCommand({ ...object, ...input }), sha256Of(bytes)),
+        );
         return true;
       } catch (error) {
         if (hasStatus(error, 412)) return false;
@@ -125,7 +138,13 @@ export class S3 extends RemoteStorage implements WritableStorage {
   private page(folder: string, token?: string, most?: number): Promise<{ entries: Entry[]; token?: string }> {
     const { Bucket, Key } = objectAt(folder);
     // Without the slash, `in` would match `in-other/` too. Without the encoding, XML could not hold every key.
-    const input = { Bucket, Prefix: Key.replace(/([^/])$/, '$1/'), ContinuationToken: token, MaxKeys: most, EncodingType: 'url' as const };
+    const input = {
+      Bucket,
+      Prefix: Key.replace(/([^/])$/, '$1/'),
+      ContinuationToken: token,
+      MaxKeys: most,
+      EncodingType: 'url' as const,
+    };
     return withRetries('list', folder, async (watchdog) => {
       const reply = await send(folder, watchdog, (sdk) => new sdk.ListObjectsV2Command(input));
       if (reply.IsTruncated === undefined || (reply.IsTruncated && !reply.NextContinuationToken)) {

@@ -13,7 +13,12 @@ export interface Authorization {
 }
 
 /** GETs an address. It follows redirects itself, so that `authorization` stays with its origin. */
-export async function follow(url: URL, headers: Record<string, string>, signal: AbortSignal, authorization?: Authorization): Promise<Response> {
+export async function follow(
+  url: URL,
+  headers: Record<string, string>,
+  signal: AbortSignal,
+  authorization?: Authorization,
+): Promise<Response> {
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const isTrusted = url.origin === authorization?.origin;
     const sent = isTrusted ? { ...headers, authorization: authorization.value } : headers;
@@ -22,14 +27,19 @@ export async function follow(url: URL, headers: Record<string, string>, signal: 
     if (response.status < 300 || response.status >= 400 || location === null) return response;
     await response.body?.cancel();
     const next = new URL(location, url);
-    if (next.protocol !== 'https:' && next.protocol !== url.protocol) throw new Failure('it redirects to an address that is less secure');
+    if (next.protocol !== 'https:' && next.protocol !== url.protocol) {
+      throw new Failure('it redirects to an address that is less secure');
+    }
     url = next;
   }
   throw new Failure('it redirects too many times');
 }
 
 /** `explain` gives a hint for a status. */
-export async function checkStatus(response: Response, explain?: (status: number) => string | undefined): Promise<Response> {
+export async function checkStatus(
+  response: Response,
+  explain?: (status: number) => string | undefined,
+): Promise<Response> {
   if (response.ok) return response;
   await response.body?.cancel();
   throw statusFailure(response.status, explain?.(response.status), response.headers.get('retry-after'));
@@ -43,9 +53,12 @@ export function rangeHeaders(range: string | undefined): Record<string, string> 
 export function downloadOf({ headers, body, status }: Response): Download {
   // `fetch` undoes a Content-Encoding, after which the server's sizes do not hold.
   const isEncoded = (headers.get('content-encoding') ?? 'identity') !== 'identity';
-  const length = headers.has('content-length') && !isEncoded ? Number(headers.get('content-length')) : undefined;
+  const length =
+    headers.has('content-length') && !isEncoded ? Number(headers.get('content-length')) : undefined;
   const { start, size } = extentOf(headers.get('content-range'), length);
-  if (status === 206 && (isEncoded || !headers.has('content-range'))) throw new Failure('the server sent a range that cannot be used', { status });
+  if (status === 206 && (isEncoded || !headers.has('content-range'))) {
+    throw new Failure('the server sent a range that cannot be used', { status });
+  }
   if (!body || (status !== 200 && status !== 206)) throw statusFailure(status);
   const version = headers.get('etag') ?? headers.get('last-modified');
   return { body, start, size, stamp: version === null ? undefined : `${size}:${version}` };
@@ -72,7 +85,10 @@ export class Web extends RemoteStorage {
   }
 
   async list(folder: string): Promise<Contents> {
-    throw new TokunError('file_error', `Cannot list ${JSON.stringify(shown(folder))}: a web address names one file.`);
+    throw new TokunError(
+      'file_error',
+      `Cannot list ${JSON.stringify(shown(folder))}: a web address names one file.`,
+    );
   }
 
   protected async download(path: string, range: string | undefined, signal: AbortSignal): Promise<Download> {
@@ -83,7 +99,10 @@ export class Web extends RemoteStorage {
     if (!URL.canParse(path)) throw new Failure('it is not a valid URL');
     const url = new URL(path);
     const login = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
-    const basic = login === ':' ? undefined : { origin: url.origin, value: `Basic ${Buffer.from(login).toString('base64')}` };
+    const basic =
+      login === ':'
+        ? undefined
+        : { origin: url.origin, value: `Basic ${Buffer.from(login).toString('base64')}` };
     url.username = '';
     url.password = '';
     return checkStatus(await follow(url, rangeHeaders(range), signal, basic));

@@ -29,7 +29,9 @@ export function coreMargins(
   const fold = rounded(derivation);
   const derived = [...fold.words, fold.encoder.kernel, fold.encoder.bias];
   demand(
-    [...shipped.words, shipped.kernel, shipped.bias].every((values, i) => bytesOf(values).equals(bytesOf(derived[i]))),
+    [...shipped.words, shipped.kernel, shipped.bias].every((values, i) =>
+      bytesOf(values).equals(bytesOf(derived[i])),
+    ),
     'the numbers in tokun/core are not those of these weights',
   );
 
@@ -39,8 +41,15 @@ export function coreMargins(
   const decoder = { kernel, bias: Float64Array.from(kernel, (row) => -dot(row, bias)) };
   const bounds = { ...encoder, error: encoder.error + FLOAT32_DRIFT };
   const errors = SLOTS.map(() => ({ code: FLOAT64_ERROR, score: FLOAT64_ERROR }));
-  const margins = findMargins({ words, encoder: { kernel, bias }, decoder }, bounds, INT8_SCALE, () => errors);
-  for (const { dtype, margin } of margins) demand(margin > 0, `tokun/core's margin in ${dtype} is not positive`);
+  const margins = findMargins(
+    { words, encoder: { kernel, bias }, decoder },
+    bounds,
+    INT8_SCALE,
+    () => errors,
+  );
+  for (const { dtype, margin } of margins) {
+    demand(margin > 0, `tokun/core's margin in ${dtype} is not positive`);
+  }
   return margins;
 }
 

@@ -25,7 +25,9 @@ export function prove(weights: Weights, { withCore = false } = {}): Proof {
     const derivation = derive(weights);
     const encoder = boundEncoder(weights, derivation);
     demand(encoder.peak < 65_504, "an embedding may be out of float16's range");
-    const margins = findMargins(derivation, encoder, int8Scale, (peaks) => boundDecoder(weights, derivation, peaks));
+    const margins = findMargins(derivation, encoder, int8Scale, (peaks) =>
+      boundDecoder(weights, derivation, peaks),
+    );
     const failed = margins.find(({ margin }) => !(margin > 0));
     if (failed) return { proved: false, margins, reason: `its margin in ${failed.dtype} is not positive` };
     const core = withCore && modelId(weights) === MODEL ? coreMargins(derivation, encoder) : undefined;

@@ -15,7 +15,10 @@ export async function openParquet(span: OpenSpan, version?: string): Promise<Col
   const metadata =
     version !== undefined && lastFooter?.version === version
       ? lastFooter.metadata
-      : await parquetMetadataAsync({ byteLength: span.bytes, slice }, { geoparquet: false, initialFetchSize: 2 ** 16 });
+      : await parquetMetadataAsync(
+          { byteLength: span.bytes, slice },
+          { geoparquet: false, initialFetchSize: 2 ** 16 },
+        );
   lastFooter = { version, metadata };
   const total = metadata.row_groups.reduce((sum, { num_rows }) => sum + Number(num_rows), 0);
   if (total !== Number(metadata.num_rows)) throw new Error('its counts of rows disagree');
