@@ -19,10 +19,14 @@ export class ZipArchive {
 
   static async open(file: Buffer): Promise<ZipArchive> {
     try {
-      const zip = await promisify<Buffer, Options, ZipFile>(yauzl.fromBuffer)(file, {});
+      const zip = await promisify<Buffer, Options, ZipFile>(yauzl.fromBuffer)(file, {
+        validateEntrySizes: false,
+      });
       const members = new Map<string, Entry>();
       zip.on('entry', (entry: Entry) => members.set(entry.fileName, entry));
       await once(zip, 'end');
+      // Only from here on, so that a wrong size is reported by `read`, with the member's name.
+      zip.validateEntrySizes = true;
       return new ZipArchive(zip, members);
     } catch {
       throw new Error('is truncated or damaged: it is a zip archive whose directory cannot be read');
