@@ -57,7 +57,8 @@ export function* listOf<T>(items: Iterable<T>, write: (item: T, index: number) =
 export function tokenizeJson(texts: Iterable<Tokenized>, tokenBytes: number, align?: Align): Pieces {
   const data = listOf(texts, ({ bytes, ...fields }, index) => {
     const rows = listOf(cut(bytes, tokenBytes), (piece) => [numberRows(piece, tokenBytes)]);
-    return objectWith({ index, ...fields }, 'bytes', rows);
+    // The reply gives the alignment once, for all its items.
+    return objectWith({ index, ...fields, align: undefined }, 'bytes', rows);
   });
   return objectWith(alignField(align), 'data', data);
 }

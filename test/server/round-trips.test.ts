@@ -75,6 +75,7 @@ test('cut at words, each word starts a token, from the body or the query', async
   const plain = { 'content-type': 'text/plain' };
   const tokenized = await service.json('/v1/tokenize', { input, align: 'words' });
   expect(tokenized).toMatchObject({ align: 'words', data: [{ length: 18, tokens: 3 }] });
+  expect(Object.keys(tokenized.data[0])).toEqual(['index', 'length', 'tokens', 'bytes']);
   expect(tokenized.data[0].bytes.map((row) => String.fromCharCode(row[3]))).toEqual(['U', 'u', 'l']);
   expect(await service.json('/v1/tokenize?align=words', input, plain)).toEqual(tokenized);
   expect((await service.json('/v1/tokenize', { input, align: 'words', maxTokens: 4 })).data).toMatchObject([
