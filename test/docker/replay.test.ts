@@ -80,7 +80,9 @@ test('the CPU image serves on the native engine, as a plain user', { timeout: 90
   expect((await (await api.get('/info')).json()).backend).toBe('native');
   const input = 'Une unité lexicale 🙂'.repeat(500);
   expect((await api.json('/v1/decode', await api.json('/v1/embed', { input }))).data[0].text).toBe(input);
-  for (const page of ['/', '/playground/main.js', '/docs']) expect((await api.get(page)).status).toBe(200);
+  for (const page of ['/', '/playground/server/playground/main.js', '/docs']) {
+    expect((await api.get(page)).status).toBe(200);
+  }
   expect(await server.stop()).toBe(0);
   expect(await healthy()).toBe(false);
 });
